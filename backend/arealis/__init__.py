@@ -1,0 +1,1 @@
+"""Bayesian space-time disease mapping."""

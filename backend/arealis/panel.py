@@ -1,0 +1,114 @@
+"""Private: the regions-by-periods data that intake produces and models fit."""
+
+import json
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Bools, Floats, Ints
+from arealis.timeline import Timeline
+
+_OPTIONAL_GRIDS = ("expected", "population", "suppressed_low", "suppressed_high")
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """N regions by T periods. Every grid is (N, T), with NaN where a value is unknown.
+
+    A cell is observed where `observed` is a number, suppressed where the bounds are numbers, and otherwise missing.
+    `population` is also the number of trials of the binomial family.
+    """
+
+    regions: tuple[str, ...]
+    names: tuple[str, ...]
+    timeline: Timeline
+    observed: Floats
+    neighbours: Ints  # (pairs, 2) positions in `regions`, each pair once, the smaller first
+    centroids: Floats  # (N, 2) longitude and latitude in degrees
+    expected: Floats | None = None
+    population: Floats | None = None
+    suppressed_low: Floats | None = None
+    suppressed_high: Floats | None = None
+    covariates: dict[str, Floats] = field(default_factory=dict)
+    outcome_name: str = "observed"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.regions), len(self.timeline)
+
+    @property
+    def is_observed(self) -> Bools:
+        return ~np.isnan(self.observed)
+
+    @property
+    def is_suppressed(self) -> Bools:
+        if self.suppressed_low is None:
+            return np.zeros(self.shape, dtype=bool)
+        return ~np.isnan(self.suppressed_low)
+
+    @property
+    def holds_counts(self) -> bool:
+        values = self.observed[self.is_observed]
+        return bool(np.all((values >= 0) & (values == np.round(values))))
+
+    def cell_keys(self) -> pd.DataFrame:
+        """The `region` and `period` of each cell, in the order of a grid's `ravel()`."""
+        regions, periods = self.shape
+        return pd.DataFrame(
+            {"region": np.repeat(self.regions, periods), "period": np.tile(self.timeline.labels, regions)}
+        )
+
+    def table(self) -> pd.DataFrame:
+        status = np.select([self.is_observed, self.is_suppressed], ["observed", "suppressed"], "missing")
+        table = self.cell_keys().assign(
+            observed=self.observed.ravel(),
+            expected=np.nan if self.expected is None else self.expected.ravel(),
+            status=status.ravel(),
+        )
+        return table if self.population is None else table.assign(population=self.population.ravel())
+
+    def neighbours_table(self) -> pd.DataFrame:
+        return pd.DataFrame(np.array(self.regions)[self.neighbours], columns=["a", "b"])
+
+    def save(self, path: Path) -> None:
+        """Write one .npz file of plain arrays, which opens without pickle."""
+        labels = {
+            "regions": self.regions,
+            "names": self.names,
+            "periods": self.timeline.labels,
+            "starts": [start.isoformat() for start in self.timeline.starts],
+            "frequency": self.timeline.frequency,
+            "covariates": list(self.covariates),
+            "outcome_name": self.outcome_name,
+        }
+        grids = {name: getattr(self, name) for name in _OPTIONAL_GRIDS if getattr(self, name) is not None}
+        with path.open("wb") as file:
+            np.savez_compressed(
+                file,
+                labels=np.frombuffer(json.dumps(labels).encode(), dtype=np.uint8),
+                observed=self.observed,
+                neighbours=self.neighbours,
+                centroids=self.centroids,
+                covariates=np.array(list(self.covariates.values())),
+                **grids,
+            )
+
+    @classmethod
+    def load(cls, path: Path) -> "Panel":
+        with np.load(path) as stored:
+            labels = json.loads(stored["labels"].tobytes())
+            starts = tuple(date.fromisoformat(start) for start in labels["starts"])
+            return cls(
+                regions=tuple(labels["regions"]),
+                names=tuple(labels["names"]),
+                timeline=Timeline(tuple(labels["periods"]), starts, labels["frequency"]),
+                observed=stored["observed"],
+                neighbours=stored["neighbours"],
+                centroids=stored["centroids"],
+                covariates=dict(zip(labels["covariates"], stored["covariates"], strict=True)),
+                outcome_name=labels["outcome_name"],
+                **{name: stored[name] for name in _OPTIONAL_GRIDS if name in stored},
+            )

@@ -1,0 +1,91 @@
+"""Private: the spec, which is the same in a file, a request and the library."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PositiveFloat, ValidationError
+
+from arealis.errors import InputError
+from arealis.intake_spec import IntakeSpec, Section
+
+Family = Literal["gaussian", "poisson", "binomial"]
+Extra = Literal["season", "trend", "region_level", "shared_trend", "overdispersion"]
+PriorSet = Literal["default", "published"]
+
+
+class Covariate(Section):
+    """A column that enters the model changed. A column used as it stands needs only its name."""
+
+    column: str
+    lag: int = Field(0, ge=0, le=10_000, description="Use the value this many periods earlier.")
+    sum_over: int = Field(0, ge=0, le=10_000, description="Use the sum over this many periods before.")
+    by_season: bool = Field(False, description="Fit one slope per calendar month or quarter.")
+
+    @property
+    def name(self) -> str:
+        return self.column + (f"_sum{self.sum_over}" if self.sum_over else "") + (f"_lag{self.lag}" if self.lag else "")
+
+
+class Priors(Section):
+    """A set of priors with some replaced, as in `{"set": {"sigma": {"pc": [0.5, 0.01]}}}`."""
+
+    base: PriorSet = "default"
+    set: dict[str, dict[str, list[float]]] = {}
+
+
+class ModelOptions(Section):
+    spatial_scales: bool = Field(False, description="hcar: neighbours have similar scales. For short series.")
+    non_negative: bool = Field(False, description="VAR models: no coefficient is below zero.")
+
+
+class Report(Section):
+    threshold: PositiveFloat = Field(1.0, description="The relative risk that `p_exceed` and hotspots refer to.")
+    increments: dict[str, float] = Field({}, description="Per covariate, the rise whose relative risk is reported.")
+
+
+class Sampler(Section):
+    seed: int = Field(1, ge=0, lt=2**63)
+    chains: int = Field(4, ge=2, le=16)
+    target_ess: int = Field(400, ge=20, le=100_000)
+    max_seconds: float = Field(1800, gt=0, le=7 * 24 * 3600)
+
+
+class Spec(IntakeSpec):
+    """What to read and what to fit. Every key is optional."""
+
+    model: str | None = None
+    family: Family | None = None
+    covariates: list[str | Covariate] = []
+    varying: list[str] = []
+    extras: list[Extra] = []
+    priors: PriorSet | Priors = "default"
+    options: ModelOptions = ModelOptions()
+    report: Annotated[Report, Field(description="Defaults of the tables; no effect on sampling.")] = Report()
+    sampler: Sampler = Sampler()
+
+    @property
+    def covariate_terms(self) -> list[Covariate]:
+        """Every covariate of the model, those named only under `varying` included."""
+        terms = [Covariate(column=item) if isinstance(item, str) else item for item in self.covariates]
+        named = {term.name for term in terms}
+        return terms + [Covariate(column=name) for name in dict.fromkeys(self.varying) if name not in named]
+
+    @property
+    def covariate_columns(self) -> list[str]:
+        """The table's columns that the model needs."""
+        return list(dict.fromkeys(term.column for term in self.covariate_terms))
+
+
+def parse_spec(keys: Mapping[str, Any], source: str = "the spec") -> Spec:
+    """Validate a spec, wording each fault for the analyst."""
+    try:
+        return Spec.model_validate(keys)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            key = ".".join(str(part) for part in fault["loc"])
+            if fault["type"] == "extra_forbidden":
+                faults.append(f"'{key}' is not a known key; remove it or check its spelling")
+            else:
+                faults.append(f"'{key}': {fault['msg']}" if key else fault["msg"])
+        raise InputError(f"In {source}: {'; '.join(faults)}.") from None

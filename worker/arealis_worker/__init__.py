@@ -1,0 +1,1 @@
+"""The Celery worker. Private: started by the `arealis` command."""

@@ -2,7 +2,16 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, NonNegativeInt, PositiveInt, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 Meaning = Literal["zero", "missing", "suppressed"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -52,6 +61,9 @@ class TableOptions(Section):
     impute: bool = Field(False, description="Fill in suppressed counts, sum them to `aggregate`, and give rates.")
     standardise: Literal["study", "period"] = Field(
         "study", description="Expected counts use the rates of the whole study, or of each period (no common trend)."
+    )
+    rates_per: PositiveFloat | None = Field(
+        None, description="Uploaded reference rates are per this many person-years."
     )
 
 

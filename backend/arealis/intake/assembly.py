@@ -1,0 +1,232 @@
+"""Rows with known roles to the grids of a panel."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from arealis.arrays import Bools, Floats, Ints
+from arealis.intake import measures, vocabulary
+from arealis.intake.atlas import Atlas
+from arealis.intake.cells import Cells, check_size, interpolated, middles, without_gaps
+from arealis.intake.companions import Strata, read_populations
+from arealis.intake.findings import Findings, MendableError, counted, listed, require_column
+from arealis.intake.marks import Outcomes, Source, suppression_bounds
+from arealis.intake.periods import Period
+from arealis.intake.roles import Roles
+from arealis.intake.rows import Rows
+from arealis.intake.timing import combined
+from arealis.intake_spec import Meaning
+from arealis.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where each row goes in a grid of (strata, N, T)."""
+
+    rows: Rows
+    strata: Strata
+    periods: list[Period]
+    place: tuple[Ints, Ints, Ints]
+    shape: tuple[int, int, int]
+
+    @classmethod
+    def of(cls, rows: Rows, columns: list[str], regions: int, spec: Spec) -> "Layout":
+        table, periods = rows.table, rows.periods
+        if spec.table.aggregate or absent_meaning(rows, spec) in ("zero", "suppressed"):
+            periods = without_gaps(periods, days=bool(spec.table.aggregate))
+        stratum = combined(np.zeros(len(table), dtype=int), *(table.levels(column).codes for column in columns))
+        first = np.unique(stratum, return_index=True)[1] if columns else np.array([0])
+        strata = Strata(columns, [tuple(table.text(at, column) for column in columns) for at in first])
+        shape = (len(first), regions, len(periods))
+        check_size(1, *shape[1:], final=not spec.table.aggregate)
+        check_size(*shape, final=False)
+        position = {period.start: at for at, period in enumerate(periods)}
+        times = np.array([position[period.start] for period in rows.periods])[rows.times]
+        return cls(rows, strata, periods, (stratum, rows.regions, times), shape)
+
+    def grid(self, values: Floats) -> Floats:
+        grid = np.full(self.shape, np.nan)
+        grid[self.place] = values
+        return grid
+
+    def flags(self, values: Bools | bool) -> Bools:
+        grid = np.zeros(self.shape, dtype=bool)
+        grid[self.place] = values
+        return grid
+
+
+def absent_meaning(rows: Rows, spec: Spec) -> Meaning | None:
+    return spec.table.absent_rows or Source.of(rows.table).absent_rows
+
+
+def lay_out(
+    layout: Layout,
+    outcomes: Outcomes,
+    roles: Roles,
+    atlas: Atlas,
+    spec: Spec,
+    populations: Path | None,
+    findings: Findings,
+) -> Cells:
+    table = layout.rows.table
+    cells = Cells(
+        layout.periods, layout.grid(outcomes.low), layout.grid(outcomes.high), layout.flags(outcomes.suppressed)
+    )
+    absent = ~layout.flags(True)
+    omitted = _fill_absent(cells, absent, layout, outcomes, spec, findings)
+    denominators: dict[str, Floats | None] = {"expected": None, "population": None}
+    for role, column in (("expected", roles.expected), ("population", roles.population)):
+        if column:
+            values = measures.denominator_numbers(table, column, spec.table, findings, whole=role == "population")
+            denominators[role] = _once_if_repeated(layout.grid(values), absent, column, findings)
+    if populations:
+        denominators["population"] = read_populations(populations, atlas, layout.periods, layout.strata, spec, findings)
+    for role, grid in denominators.items():
+        if grid is not None:
+            denominators[role] = _complete(grid, role, cells, absent, omitted, findings)
+    population, expected = denominators["population"], denominators["expected"]
+    if population is not None and population.shape == cells.low.shape and len(population) > 1:
+        nobody = (population == 0) & np.isnan(cells.low) & ~np.isnan(cells.low).all(axis=0)
+        cells.low[nobody] = cells.high[nobody] = 0
+    cells = replace(cells, population=population, expected=expected)
+    return cells.pooled() if population is not None and len(population) < len(cells.low) else cells
+
+
+def _fill_absent(
+    cells: Cells, absent: Bools, layout: Layout, outcomes: Outcomes, spec: Spec, findings: Findings
+) -> Bools:
+    """Give absent rows their meaning. Returns those of single strata that are left out of their cell's sums."""
+    meaning, source = absent_meaning(layout.rows, spec), Source.of(layout.rows.table)
+    published = outcomes.low[~outcomes.suppressed & ~np.isnan(outcomes.low)]
+    has_zeros = bool((published == 0).any())
+    # A publisher's rule covers the regions that were asked for, not the rest of the map.
+    covered = absent if spec.table.absent_rows else absent & ~absent.all(axis=(0, 2), keepdims=True)
+    omitted = np.zeros_like(absent)
+    said = f"{counted(covered.sum(), 'cell')} with no row"
+    why = "" if spec.table.absent_rows else f", as this {source.name} export leaves those out"
+    if not covered.any():
+        return omitted
+    if meaning == "zero":
+        cells.low[covered] = cells.high[covered] = 0
+        findings.info("absent_rows", f"{said} read as zero{why}.")
+    elif meaning == "suppressed":
+        least, most = suppression_bounds(
+            "", f"In {layout.rows.table.source}, an absent row", spec, source, published, findings
+        )
+        cells.low[covered], cells.high[covered], cells.suppressed[covered] = least, most, True
+        findings.info("absent_rows", f"{said} read as suppressed, {least} to {most}{why}.")
+    elif meaning == "missing":
+        findings.info("absent_rows", f"{said} read as missing.")
+    else:
+        whole = covered.all(axis=0)
+        if whole.any():
+            hint = (
+                ""
+                if has_zeros or (published % 1 > 0).any()
+                else " The table holds no zero at all, which suggests that rows of zeros were left out; reading them as missing overstates risk."
+            )
+            findings.warn(
+                "absent_rows",
+                f"{counted(whole.sum(), 'cell')} with no row read as missing.{hint} If absent rows are zeros, set "
+                'table.absent_rows to "zero".',
+            )
+        if (partial := covered & ~whole).any():
+            cells.low[partial] = cells.high[partial] = 0
+            omitted = partial & has_zeros
+            treatment = (
+                "left out of both the count and its denominator"
+                if has_zeros
+                else "read as zero, since the table holds no zero"
+            )
+            findings.warn(
+                "absent_strata",
+                f"{counted(partial.sum(), 'row')} of single strata are absent and were {treatment}. To change that, "
+                "set table.absent_rows.",
+            )
+    return omitted
+
+
+def _once_if_repeated(grid: Floats, absent: Bools, column: str, findings: Findings) -> Floats:
+    """A denominator that is the same in all strata of every cell belongs to the whole cell."""
+    if len(grid) == 1 or not (~absent).sum(axis=0).max() > 1:
+        return grid
+    most, least = np.fmax.reduce(grid), np.fmin.reduce(grid)
+    if (most > least).any():
+        return grid
+    findings.warn(
+        "repeated_denominator",
+        f"Column '{column}' is the same in every stratum, so it was taken as the whole region's and counted once. "
+        "Nothing is standardised.",
+    )
+    return most[None]
+
+
+def _complete(grid: Floats, role: str, cells: Cells, absent: Bools, omitted: Bools, findings: Findings) -> Floats:
+    """Fill a denominator's gaps from the same region's other periods."""
+    unknown = np.isnan(grid)
+    if not unknown.any() and not omitted.any():
+        return grid
+    by_stratum = grid.shape == absent.shape
+    filled = interpolated(grid, middles(cells.periods))
+    if role == "expected":  # a blank beside a count may be deliberate
+        filled[unknown & ~(absent if by_stratum else absent.all(axis=0)) & ~np.isnan(cells.low).all(axis=0)] = np.nan
+    if by_stratum:
+        filled[omitted] = 0
+        filled[np.isnan(filled) & ~np.isnan(filled).all(axis=0)] = 0
+    if count := ((unknown & (filled > 0)).any(axis=0) & ~np.isnan(cells.low).any(axis=0)).sum():
+        findings.warn(
+            "denominators_filled",
+            f"{counted(count, 'cell')} with no {role} took it from the same region's nearest periods.",
+        )
+    return filled
+
+
+def read_covariates(layout: Layout, offered: list[str], spec: Spec, findings: Findings) -> dict[str, Floats]:
+    """Every column that gives one number a cell. One that the model needs and that does not is an error."""
+    table = layout.rows.table
+    needed = spec.covariate_columns
+    for name in needed:
+        if name not in table.columns:
+            require_column(
+                f"{name}",
+                [column for column in offered if column.casefold() != name.casefold()],
+                table.source,
+                "covariates",
+            )
+    offered = [
+        c
+        for c in offered
+        if (not vocabulary.names_a_code(c) and not vocabulary.ROW_NUMBER.spell(c)) or c.lower().startswith("x")
+    ]
+    covariates, unusable = {}, []
+    for column in dict.fromkeys([*offered, *needed]):
+        try:
+            values = measures.plain_numbers(table, column, spec.table, findings if column in needed else Findings())
+        except MendableError:
+            if column in needed:
+                raise
+            unusable.append(column)
+            continue
+        grid = layout.grid(values)
+        most, least = np.fmax.reduce(grid), np.fmin.reduce(grid)
+        if (most > least).any() or np.isnan(most).all():
+            if column in needed:
+                fault = (
+                    "holds no numbers"
+                    if np.isnan(most).all()
+                    else "differs between the strata of one region and period"
+                )
+                raise MendableError(
+                    f"Column '{column}' of {table.source} {fault}, so it cannot be a covariate.", "covariates"
+                )
+            continue
+        measures.warn_of_codes(values, column, findings)
+        lowest, highest = np.fmin.reduce(most, axis=1, keepdims=True), np.fmax.reduce(most, axis=1, keepdims=True)
+        belongs_to_region = not (highest > lowest).any() and (~np.isnan(most)).sum(axis=1).max() > 1
+        covariates[column] = np.where(np.isnan(most), highest, most) if belongs_to_region else most
+    if unusable:
+        findings.info(
+            "not_covariates", f"Not offered as covariates, since some values are not plain numbers: {listed(unusable)}."
+        )
+    return covariates

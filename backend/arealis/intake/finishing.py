@@ -1,0 +1,206 @@
+"""Grids by stratum to the panel's: expected counts, longer periods, imputation, and the checks that need them all."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from arealis.arrays import Bools, Floats
+from arealis.intake import vocabulary
+from arealis.intake.assembly import Layout
+from arealis.intake.cells import Cells, check_size, summed
+from arealis.intake.companions import read_reference_rates, years_long
+from arealis.intake.expected import standardised
+from arealis.intake.findings import Findings, MendableError, counted
+from arealis.intake.imputation import impute
+from arealis.intake.roles import Roles
+from arealis.spec import Spec
+
+RATES_PER = 100_000
+_LENGTHS = ("day", "week", "month", "quarter", "year", "other")
+
+
+def check_denominators(
+    cells: Cells, layout: Layout, roles: Roles, labels: list[str], spec: Spec, findings: Findings
+) -> None:
+    pooled = cells.pooled()
+    table = layout.rows.table
+
+    def where(faulty: Bools, column: str | None) -> str:
+        _, region, time = np.argwhere(faulty)[0]
+        rows = (layout.place[1] == region) & (layout.place[2] == time)
+        cell = f"{labels[region]} in {cells.periods[time].label}"
+        return f"{table.where(rows.argmax(), column or roles.outcome)}: {cell}" if rows.any() else cell
+
+    grid, column = (
+        (pooled.population, roles.population) if pooled.expected is None else (pooled.expected, roles.expected)
+    )
+    if grid is not None and (faulty := (grid == 0) & (pooled.low > 0)).any():
+        kind = "a population" if pooled.expected is None else "an expected count"
+        raise MendableError(
+            f"{where(faulty, column)} has events but {kind} of 0. Correct one or the other, or leave the count blank."
+        )
+    if pooled.population is not None and (faulty := pooled.low > pooled.population).any():
+        message = f"{where(faulty, roles.population)} has more events than its population ({counted(faulty.sum(), 'such cell')})."
+        if spec.family == "binomial":
+            raise MendableError(f"{message} Correct it, or use the Poisson family.")
+        findings.warn(
+            "count_above_population", f"{message} Check the columns, and whether the population is in thousands."
+        )
+
+
+def with_reference_rates(cells: Cells, path: Path, layout: Layout, spec: Spec, findings: Findings) -> Cells:
+    if cells.population is None or len(cells.population) != len(layout.strata.levels):
+        raise MendableError(
+            f"The rates in {path.name} need a population for each stratum. Add a column or a table of populations.",
+            "columns.population",
+        )
+    rates, confirmed = read_reference_rates(path, layout.strata, spec.table, findings)
+    expected = cells.population * rates[:, None, None] * years_long(cells.periods)
+    ratio = observed_to_expected(cells.low, expected)
+    if not confirmed and not 1 / 5 < ratio < 5:
+        raise MendableError(
+            f"At the rates in {path.name}, observed counts are {ratio:.3g} times the expected, so the rates' unit is "
+            "probably another. Set table.rates_per to the person-years that they refer to, such as 100000.",
+            "table.rates_per",
+            ["1", "1000", "10000", "100000"],
+        )
+    return replace(cells, expected=expected)
+
+
+def observed_to_expected(low: Floats, expected: Floats) -> float:
+    known = ~np.isnan(low + expected)
+    return float(low[known].sum() / max(expected[known].sum(), 1e-300))
+
+
+def in_longer_periods(cells: Cells, summable: bool, numbered: bool, spec: Spec, findings: Findings) -> Cells:
+    wanted, given = spec.table.aggregate, cells.periods[0].frequency
+    if wanted is None or wanted == given:
+        return cells
+    if numbered or _LENGTHS.index(given) > _LENGTHS.index(wanted):
+        raise MendableError(
+            f"Periods such as {cells.periods[0].label} cannot be summed to {wanted}s. Leave out table.aggregate.",
+            "table.aggregate",
+        )
+    if not summable:
+        raise MendableError(
+            "The outcome is not a count, so it cannot be summed to longer periods. Use the counts, or leave out "
+            "table.aggregate.",
+            "table.aggregate",
+        )
+    cells = summed(cells, wanted, findings)
+    check_size(1, *cells.low.shape[1:], final=True)
+    return cells
+
+
+def imputed(cells: Cells, spec: Spec) -> Cells:
+    """With suppressed counts filled in. They keep their flag, so that their sums are known for what they are."""
+    given = cells.periods[0].frequency
+    if spec.table.aggregate in (None, given):
+        raise MendableError(
+            'table.impute fills in counts only to sum them to longer periods. Set table.aggregate, such as to "month".',
+            "table.aggregate",
+            ["month", "quarter", "year"],
+        )
+    if cells.population is None:
+        raise MendableError(
+            "table.impute gives rates, which need a population. Add a column or a table of populations.",
+            "columns.population",
+        )
+    if spec.family not in (None, "gaussian"):
+        raise MendableError(
+            f"table.impute gives rates, which the {spec.family} family cannot fit. Leave it out: that family takes "
+            "suppressed counts as ranges.",
+            "table.impute",
+        )
+    filled = impute(cells.low, cells.high, cells.suppressed) if cells.suppressed.any() else cells.low
+    return replace(cells, low=filled, high=filled)
+
+
+def with_expected(cells: Cells, strata: list[str], spec: Spec, findings: Findings) -> Cells:
+    if cells.expected is not None:
+        _remark_on_expected(cells.pooled(), findings)
+        return cells
+    if cells.population is None:
+        findings.warn(
+            "no_denominator",
+            "The table has no population or expected count. It can be checked, but a fit of counts needs one: add a "
+            "column, or a table of populations.",
+        )
+        return cells
+    if not np.nansum(cells.high):
+        raise MendableError(
+            "Every count is zero or missing, so there is no rate to compare regions with. Check columns.outcome and "
+            "table.filter.",
+            "columns.outcome",
+        )
+    if len(set(np.round(years_long(cells.periods)))) > 1:
+        findings.warn(
+            "uneven_periods",
+            "The periods differ in length. The population was taken as each period's whole exposure, such as "
+            "person-years or births; if it is a head count, multiply it by the years.",
+        )
+    within = spec.table.standardise == "period"
+    return replace(
+        cells, expected=standardised(cells, cells.population, strata * (len(cells.low) > 1), within, findings)
+    )
+
+
+def _remark_on_expected(cells: Cells, findings: Findings) -> None:
+    assert cells.expected is not None
+    ratio = observed_to_expected((cells.low + cells.high) / 2, cells.expected)
+    if not 1 / 3 < ratio < 3:
+        findings.warn(
+            "expected_scale",
+            f"Observed counts total {ratio:.3g} times the expected. Check that both cover the same length of time and "
+            "the same people.",
+        )
+    by_period = [
+        observed_to_expected(cells.low[..., at], cells.expected[..., at]) for at in range(min(50, len(cells.periods)))
+    ]
+    if len(by_period) > 2 and np.allclose(by_period, 1, atol=0.002):
+        findings.info(
+            "no_common_trend",
+            "The expected counts match the observed total in every period, so any trend that all regions share is "
+            'absent from the risks. To see it, use the population instead: set columns.expected to "".',
+        )
+
+
+def without_unusable(cells: Cells, labels: list[str], findings: Findings) -> Cells:
+    """A count with no expected count, or one of 0, says nothing of risk. `cells` are pooled."""
+    if cells.expected is None:
+        return cells
+    known = ~np.isnan(cells.low)
+    unusable = known & ~(cells.expected > 0)
+    if (faulty := unusable & (cells.expected == 0) & (cells.low > 0)).any():
+        _, region, time = np.argwhere(faulty)[0]
+        raise MendableError(
+            f"{labels[region]} has events in {cells.periods[time].label} but none is expected, as its strata have no "
+            "population or no rate. Correct them."
+        )
+    if unusable.any():
+        _, region, time = np.argwhere(unusable)[0]
+        findings.warn(
+            "no_expected",
+            f"{counted(unusable.sum(), 'cell')} with a denominator that is blank or 0 read as missing, first "
+            f"{labels[region]} in {cells.periods[time].label}.",
+        )
+    low, high = (np.where(unusable, np.nan, grid) for grid in (cells.low, cells.high))
+    return replace(
+        cells,
+        low=low,
+        high=high,
+        suppressed=cells.suppressed & ~unusable,
+        expected=np.where(cells.expected > 0, cells.expected, np.nan),
+    )
+
+
+def head_count(cells: Cells, roles: Roles, spec: Spec) -> Floats | None:
+    """(N, T). People are averaged over a longer period; trials, such as births, are added up."""
+    if cells.population is None:
+        return None
+    trials = spec.family == "binomial" or (
+        roles.population and vocabulary.TRIALS.spell(roles.population) and not vocabulary.AMOUNT.spell(roles.population)
+    )
+    population = cells.population[0] if cells.spans is None or trials else cells.population[0] / cells.spans
+    return np.where(population > 0, population, np.nan)

@@ -1,0 +1,209 @@
+"""The outcome column: numbers, and marks that stand for a zero, a missing value or a suppressed count."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Bools, Floats
+from arealis.intake.findings import Findings, MendableError, counted, shortened
+from arealis.intake.numbers import Spellings, column_numbers
+from arealis.intake.table import Table
+from arealis.intake.vocabulary import fold
+from arealis.intake_spec import IntakeSpec, Meaning
+
+_MISSING = re.compile(
+    r"|\.+|:|\?+|\.[a-z]|<?n[./]?a\.?>?|#n/a|nan|null|\\n|none|n[./]?d\.?|n/?r|s/?[di]|k\.? ?a\.?|\[[xz]\]|#\w+(/0)?[!?]"
+    r"|missing|unknown|unavailable|unreliable|no data|(data )?not (available|applicable|reported|stated)"
+)
+_SUPPRESSED = re.compile(
+    r"[*^†‡~]+|[(\[]?(s|c|d|ds|dsu|lne|supp?r?)[)\]]?|\(?x\)?|.*(suppress|suprim|confiden|masked|redacted|censored|withheld|secret|geheim).*"
+)
+_DASH = re.compile("[-\u2010-\u2015\u2212]+")
+_BELOW = re.compile(r"(<=?|≤|less than|fewer than|under) ?([0-9]{1,6})\*?")
+_BETWEEN = re.compile("[(\\[]?([0-9]{1,6}) ?(?:-|\u2013|to|a|\\.\\.) ?([0-9]{1,6})[)\\]]?")
+_FOOTNOTE = r"([0-9]) ?(?:[*†‡]+|[(\[][A-Za-z ]+[)\]]| [bepru])$"
+_MOST_HIDDEN = 30
+
+
+def is_mark(text: str) -> bool:
+    plain = fold(text)
+    return len(plain) < 25 and (
+        plain in ("suppressed", "na", "n/a") or bool(_BELOW.fullmatch(plain) or re.fullmatch(r"[-*.]+", plain))
+    )
+
+
+def means_missing(text: str) -> bool:
+    """Whether a text in a column of numbers is one of the usual ways to give no number."""
+    plain = fold(text)
+    return any(form.fullmatch(plain) for form in (_MISSING, _SUPPRESSED, _DASH, _BELOW))
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a known publisher's exports mean, read from their title and footer."""
+
+    name: str = ""
+    dash: Meaning | None = None
+    most_suppressed: int | None = None
+    shows_zeros: bool = False
+    absent_rows: Meaning | None = None
+
+    @classmethod
+    def of(cls, table: Table) -> "Source":
+        notes = fold(table.notes)
+        if "wonder" in notes or ("Notes" in table.columns and any(c.endswith(" Code") for c in table.columns)):
+            zeros = "show zero values: true" in notes
+            absent: Meaning | None = None
+            if "show suppressed: false" in notes:
+                absent = "suppressed"
+            elif "show zero values: false" in notes and "show suppressed: true" in notes:
+                absent = "zero"
+            return cls("CDC WONDER", most_suppressed=9, shows_zeros=zeros, absent_rows=absent)
+        if re.search(r"datasus|tabnet|ministerio da saude|fonte: ms/|sinan|\bsus\b", notes):
+            return cls("DATASUS", dash="zero")
+        return cls()
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Per row, the least and the most that the value can be: equal where it is observed, NaN where it is missing."""
+
+    low: Floats
+    high: Floats
+    suppressed: Bools
+
+
+def read_outcomes(table: Table, column: str, spec: IntakeSpec, findings: Findings, *, whole: bool) -> Outcomes:
+    table = _without_footnotes(table, column, spec, findings)
+    table = _with_flags(table, column, findings)
+    codes, texts = table.levels(column)
+    numbers = column_numbers(table, column, spec.table.decimal, findings, whole=whole)
+    given = {fold(mark.strip()): meaning for mark, meaning in spec.table.marks.items()}
+    is_marked = ~Spellings.of(texts).valid | texts.isin(list(given)).to_numpy()
+    numbers[is_marked[codes]] = np.nan
+    low, high, suppressed = numbers, numbers.copy(), np.zeros(len(table), dtype=bool)
+    published = numbers[~np.isnan(numbers)]
+    source = Source.of(table)
+    holds_counts = whole or bool(np.all(published == np.round(published)))
+    for level in np.flatnonzero(is_marked):
+        rows, mark = codes == level, texts.iloc[level]
+        where = f"{table.where(rows.argmax(), column)}: '{shortened(mark)}'"
+        cells = f"{counted(rows.sum(), 'value')} of '{column}' " + (f"marked '{mark}'" if mark else "left blank")
+        meaning = given.get(fold(mark)) or _meaning(mark, where, source, published)
+        if meaning == "zero":
+            low[rows] = high[rows] = 0
+            findings.info("zeros", f"{cells}: read as zero. To change that, set table.marks.")
+        elif meaning == "suppressed" and holds_counts:
+            least, most = suppression_bounds(mark, where, spec, source, published, findings)
+            low[rows], high[rows], suppressed[rows] = least, most, True
+            findings.info(
+                "suppressed", f"{cells}: suppressed, {least} to {most}. To change the range, set 'suppressed'."
+            )
+        elif meaning == "suppressed":
+            findings.warn(
+                "suppressed_rates",
+                f"{cells}: read as missing, since a suppressed rate has no known range. Low values are then "
+                "under-represented; use the counts if you have them.",
+            )
+        elif fold(mark) in given:
+            findings.info("missing", f"{cells}: read as missing.")
+        else:
+            findings.warn(
+                "missing", f"{cells}: read as missing, not as zero. If they are zeros or suppressed, set table.marks."
+            )
+    return Outcomes(low, high, suppressed)
+
+
+def marks_in(table: Table, column: str) -> dict[str, int]:
+    codes, texts = table.levels(column)
+    counts = np.bincount(codes, minlength=len(texts))
+    odd = ~Spellings.of(texts).valid | texts.str.fullmatch(r"-(1|9+)|9{3,}").to_numpy(bool)
+    return {texts.iloc[level]: int(counts[level]) for level in np.flatnonzero(odd)[:50]}
+
+
+def _without_footnotes(table: Table, column: str, spec: IntakeSpec, findings: Findings) -> Table:
+    codes, texts = table.levels(column)
+    noted = texts.str.contains(_FOOTNOTE.replace("([0-9])", "[0-9]")) & ~texts.isin(list(spec.table.marks))
+    if not noted.any():
+        return table
+    findings.warn(
+        "footnotes", f"Footnote signs in '{column}', as in '{texts[noted].iloc[0]}', were ignored and the numbers kept."
+    )
+    return table.with_column(column, texts.where(~noted, texts.str.replace(_FOOTNOTE, r"\1", regex=True)).iloc[codes])
+
+
+def _with_flags(table: Table, column: str, findings: Findings) -> Table:
+    """Some publishers leave the count blank and say in another column that it is suppressed."""
+    blank = table.cells[column].isin(["", "NA", ".", "NaN"]).to_numpy()
+    if not blank.any():
+        return table
+    for other in table.columns:
+        texts = table.cells[other][blank]
+        says_so = texts.str.contains(r"\bsuppress", case=False) & ~texts.str.contains(r"\bnot?\b", case=False)
+        if "suppress" in other.lower():
+            says_so |= texts.str.lower().isin(["1", "y", "yes", "true", "*"])
+        if says_so.any():
+            findings.info("suppressed", f"Column '{other}' says which blanks in '{column}' are suppressed.")
+            flagged = np.zeros(len(table), dtype=bool)
+            flagged[blank] = says_so.to_numpy(bool)
+            return table.with_column(column, pd.Series(table.cells[column].array).mask(flagged, "Suppressed"))
+    return table
+
+
+def _meaning(mark: str, where: str, source: Source, published: Floats) -> Meaning:
+    plain = fold(mark)
+    if _MISSING.fullmatch(plain):
+        return "missing"
+    if _SUPPRESSED.fullmatch(plain) or _stated_bounds(plain):
+        return "suppressed"
+    if _DASH.fullmatch(plain):
+        if source.dash:
+            return source.dash
+        if ((published == 0).any() and (published == 1).any()) or (published % 1 != 0).any():
+            return "missing"  # zeros and small counts are written out, so it is neither
+    raise MendableError(
+        f"{where} is not a number, and could mean zero, missing or suppressed. Correct it, or say which with "
+        f'table.marks, as in {{"{shortened(mark)}": "missing"}}.',
+        "table.marks",
+        [mark],
+    )
+
+
+def _stated_bounds(plain: str) -> tuple[int | None, int] | None:
+    if below := _BELOW.fullmatch(plain):
+        most = int(below[2]) - (below[1] not in ("<=", "≤"))
+        return (None, most) if most >= 0 else None
+    if (between := _BETWEEN.fullmatch(plain)) and int(between[1]) < int(between[2]):
+        return int(between[1]), int(between[2])
+    return None
+
+
+def suppression_bounds(
+    mark: str, where: str, spec: IntakeSpec, source: Source, published: Floats, findings: Findings
+) -> tuple[int, int]:
+    """From the spec, the mark, the publisher or the smallest published count, in that order."""
+    if spec.suppressed:
+        return spec.suppressed
+    least = int(source.shows_zeros or (published == 0).any())
+    if stated := _stated_bounds(fold(mark)):
+        return (min(least, stated[1]) if stated[0] is None else stated[0]), stated[1]
+    if source.most_suppressed:
+        findings.info(
+            "source", f"The table is a {source.name} export, which hides counts up to {source.most_suppressed}."
+        )
+        return least, source.most_suppressed
+    smallest = int(published[published > 0].min(initial=_MOST_HIDDEN + 1))
+    if not 3 <= smallest <= _MOST_HIDDEN:
+        raise MendableError(
+            f"{where} marks a suppressed count, and the file does not say what range it hides. Set 'suppressed' to the "
+            "publisher's range, such as [1, 4], or have it read as missing with table.marks.",
+            "suppressed",
+        )
+    findings.warn(
+        "suppressed_range",
+        f"The file does not say what range is suppressed. Its smallest published count above zero is {smallest}, so "
+        f"{least} to {smallest - 1} was taken. Check the publisher's rule, and set 'suppressed' if it differs.",
+    )
+    return least, smallest - 1

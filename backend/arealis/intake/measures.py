@@ -1,0 +1,109 @@
+"""Columns of numbers, checked for their role: counts, denominators and covariates."""
+
+import numpy as np
+
+from arealis.arrays import Bools, Floats
+from arealis.intake import vocabulary
+from arealis.intake.findings import Findings, MendableError, counted, shortened
+from arealis.intake.marks import means_missing
+from arealis.intake.numbers import column_numbers
+from arealis.intake.roles import Roles
+from arealis.intake.table import Table
+from arealis.intake_spec import TableOptions
+from arealis.spec import Family
+
+_CODES_FOR_MISSING = (-99, -999, -9999, -99999, -999999, 999, 9999, 99999, 999999)
+_LARGEST = 1e15
+
+
+def _refuse(
+    table: Table, column: str, rows: Bools, fault: str, key: str | None = None, choices: tuple[str, ...] = ()
+) -> None:
+    if rows.any():
+        first = rows.argmax()
+        others = f" ({counted(rows.sum(), 'such row')})" * bool(rows.sum() > 1)
+        raise MendableError(
+            f"{table.where(first, column)}: '{shortened(table.text(first, column))}'{others} {fault}", key, choices
+        )
+
+
+def plain_numbers(
+    table: Table, column: str, options: TableOptions, findings: Findings, *, whole: bool = False
+) -> Floats:
+    """Numbers, with NaN for the usual marks of a missing value. Anything else is an error."""
+    values = column_numbers(table, column, options.decimal, findings, whole=whole)
+    codes, texts = table.levels(column)
+    given = [mark for mark, meaning in options.marks.items() if meaning == "missing"]
+    values[texts.isin(given).to_numpy()[codes]] = np.nan
+    strange = [
+        level
+        for level in np.unique(codes[np.isnan(values)])[:1000]
+        if not means_missing(text := texts.iloc[level]) and text not in given
+    ]
+    _refuse(table, column, np.isin(codes, strange), "is not a number. Correct it, or leave the cell blank.")
+    return values
+
+
+def denominator_numbers(table: Table, column: str, options: TableOptions, findings: Findings, *, whole: bool) -> Floats:
+    values = plain_numbers(table, column, options, findings, whole=whole)
+    _refuse(table, column, values < 0, "is negative. Correct it, or leave the cell blank if it is not known.")
+    _refuse(table, column, values > _LARGEST, "is too large to be a number of people. Correct it.")
+    return values
+
+
+def is_named_as_a_rate(column: str) -> bool:
+    return vocabulary.RATE.within(column)
+
+
+def are_counts(values: Floats, roles: Roles, family: Family | None) -> bool:
+    """Whether the outcome is meant as counts, even if a few of its values are not."""
+    if family is not None:
+        return family != "gaussian"
+    if is_named_as_a_rate(roles.outcome):
+        return False
+    known = values[~np.isnan(values)]
+    whole = float(np.mean(known % 1 == 0)) if len(known) else 1.0
+    if vocabulary.COUNT.within(roles.outcome) or roles.expected:
+        return whole > 0.5 or bool(roles.expected)
+    return (
+        whole > 0.8
+        and np.mean(known < 0) < 0.1
+        and (np.mean(known[known != 0] % 1 == 0) > 0.5 if known.any() else True)
+    )
+
+
+def check_counts(table: Table, column: str, values: Floats) -> None:
+    if (negative := values < 0).any():
+        mark = table.text(negative.argmax(), column)
+        _refuse(
+            table,
+            column,
+            negative,
+            "is negative, and a count cannot be. Correct it; or, if it is a code, set table.marks to "
+            f'{{"{mark}": "missing"}}.',
+            "table.marks",
+            (mark,),
+        )
+    _refuse(
+        table,
+        column,
+        values % 1 > 0,
+        "is not a whole number, as a count must be. Correct it; or, if the column holds rates, set family to "
+        '"gaussian".',
+        "family",
+        ("gaussian",),
+    )
+    _refuse(table, column, values > _LARGEST, "is too large to be a count. Correct it.")
+
+
+def warn_of_codes(values: Floats, column: str, findings: Findings) -> None:
+    """Values such as -999 that stand far from all the rest."""
+    coded = np.isin(values, _CODES_FOR_MISSING)
+    if coded.any() and (code := values[coded][np.abs(values[coded]).argmax()]):
+        rest = values[~coded & ~np.isnan(values)]
+        if len(rest) and (abs(code) > 3 * np.abs(rest).max() or code < 0 <= rest.min()):
+            findings.warn(
+                "missing_code",
+                f"Column '{column}' holds {code:.0f}, far from its other values, and it was read as a number. If it "
+                f'means "not known", set table.marks to {{"{code:.0f}": "missing"}}.',
+            )

@@ -1,0 +1,87 @@
+"""One period's text, taken apart into numbers and the words that say what they count."""
+
+import re
+from typing import NamedTuple
+
+from arealis.intake.vocabulary import Words, fold
+
+_MONTH_NAMES = (
+    "january enero janeiro janvier januar janner jaenner gennaio",
+    "february febrero fevereiro fevrier februar febbraio",
+    "march marzo marco mars marz maerz mrz",
+    "april abril avril aprile",
+    "may mayo maio mai maggio",
+    "june junio junho juin juni giugno",
+    "july julio julho juillet juli luglio",
+    "august agosto aout",
+    "september septiembre setiembre setembro septembre settembre",
+    "october octubre outubro octobre oktober ottobre",
+    "november noviembre novembro novembre",
+    "december diciembre dezembro decembre dezember dicembre",
+)
+MONTHS = {
+    spelling: number
+    for number, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for spelling in (name, name[:3], name[:4], name[:5])
+    if spelling != "jui"  # juin or juillet
+}
+_MARKERS = {
+    "Q": Words("q qtr quarter t trim trimestre quartal"),
+    "W": Words("w wk week ew kw cw se sem semana semaine woche settimana"),
+    "K": Words("m month mes mois monat mese"),
+}
+_FILLERS = Words(
+    "de del of to a al bis st nd rd th er e eme o year yr fy cy ano annee jahr anno mmwr epi iso provisional partial "
+    "and p r prelim preliminary ending beginning starting mon tue wed thu fri sat sun monday tuesday wednesday "
+    "thursday friday saturday sunday"
+)
+_ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+_TIME = re.compile(
+    r"(?:t|,? |:)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
+)
+_TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
+_CJK_UNITS = str.maketrans("年月日", "   ")
+
+
+class Parts(NamedTuple):
+    """`shape` has a letter for each token: Y year, n small number, N other number, M month name, ? unknown word.
+
+    Q, W and K mark a quarter, a week and a month, and have no entry in `numbers`.
+    """
+
+    shape: str
+    numbers: tuple[int, ...]
+
+
+def take_apart(text: str) -> Parts:
+    plain = _TIME.sub("", fold(text).translate(_CJK_UNITS))
+    plain = re.sub(r"^(\d+)[.,]0$| ?\[.*\]$", r"\1", plain)
+    if re.match(r"[-<>]|.*\d ?[+%]$", plain):
+        return Parts("?", ())
+    shape, numbers = "", []
+    for token in _TOKEN.findall(plain):
+        token = _ROMAN.get(token, token)
+        if token[0] in "0123456789" and len(token) < 15:
+            shape += "n" if len(token) <= 2 else "Y" if len(token) == 4 and 1600 <= int(token) <= 2200 else "N"
+            numbers.append(int(token))
+        elif token in MONTHS:
+            shape += "M"
+            numbers.append(MONTHS[token])
+        elif token not in _FILLERS:
+            shape += next((letter for letter, marker in _MARKERS.items() if token in marker), "?")
+    return Parts(shape, tuple(numbers))
+
+
+def split_heading(heading: str) -> tuple[str, str]:
+    """A column name as what it measures and when: `cases_2019_01` gives `cases` and `2019_01`."""
+    if "?" not in take_apart(heading).shape and not re.match(r"[eEoO][\W_]?\d", heading):
+        return "", heading
+    tokens = list(_TOKEN.finditer(heading))
+    is_time = [token[0].isdigit() or take_apart(token[0]).shape in ("M", "Q", "W") for token in tokens]
+    if not any(is_time):
+        return heading, ""
+    first, last = is_time.index(True), len(tokens) - 1 - is_time[::-1].index(True)
+    start, end = tokens[first].start(), tokens[last].end()
+    stem = " ".join(filter(None, (part.strip(" _.-:/(),") for part in (heading[:start], heading[end:]))))
+    return ("" if stem == "X" else stem), heading[start:end]  # R puts X before a name that starts with a digit

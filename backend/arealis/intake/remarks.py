@@ -1,0 +1,56 @@
+"""Findings about a finished panel."""
+
+import numpy as np
+
+from arealis.intake.findings import Findings, counted, listed
+from arealis.panel import Panel
+
+
+def summary(panel: Panel) -> str:
+    regions, periods = panel.shape
+    labels, frequency = panel.timeline.labels, panel.timeline.frequency
+    observed, suppressed = int(panel.is_observed.sum()), int(panel.is_suppressed.sum())
+    span = f"{labels[0]} to {labels[-1]}" if periods > 1 else labels[0]
+    return (
+        f"{counted(regions, 'region')} by {counted(periods, 'period' if frequency == 'other' else frequency)} "
+        f"({span}): "
+        f"{counted(regions * periods, 'cell')}, of which {observed:,} observed ({int((panel.observed == 0).sum()):,} "
+        "zero), "
+        f"{suppressed:,} suppressed and {regions * periods - observed - suppressed:,} missing."
+        + (f" The observed counts total {np.nansum(panel.observed):,.0f}." if panel.holds_counts else "")
+    )
+
+
+def remark_on_series(panel: Panel, labels: list[str], findings: Findings) -> None:
+    periods, times = panel.timeline.labels, panel.timeline.times
+    known = panel.is_observed | panel.is_suppressed
+    if panel.timeline.frequency != "other" and len(gaps := np.flatnonzero(np.diff(times) > 1.5)):
+        between = listed((f"{periods[at]} and {periods[at + 1]}" for at in gaps), 3)
+        findings.warn(
+            "skipped_periods",
+            f"The table has nothing between {between}. If those periods had no events, set table.absent_rows to "
+            '"zero".',
+        )
+    covered = np.flatnonzero(known.any(axis=0))
+    first, last = known.argmax(axis=1), len(periods) - 1 - known[:, ::-1].argmax(axis=1)
+    late, early = (known.any(axis=1) & cut for cut in (first > covered[0], last < covered[-1]))
+    changes = [f"{labels[at]} starts in {periods[first[at]]}" for at in np.flatnonzero(late)]
+    changes += [f"{labels[at]} stops after {periods[last[at]]}" for at in np.flatnonzero(early)]
+    if changes:
+        findings.warn(
+            "partial_series",
+            "Some series start or stop midway, as when a region is split, merged or given a new id: "
+            f"{listed(changes, 10)}.",
+        )
+    if len(periods) >= 6 and panel.holds_counts:
+        steps = np.diff(panel.observed, axis=1)
+        rises, falls = (steps > 0).sum(), (steps < 0).sum()
+        within_years = [at for at in range(len(periods) - 1) if periods[at][:4] == periods[at + 1][:4]]
+        if len(within_years) >= 5:
+            rises, falls = (steps[:, within_years] > 0).sum(), (steps[:, within_years] < 0).sum()
+        if rises >= 20 and falls < 0.03 * rises:
+            findings.warn(
+                "cumulative",
+                f"'{panel.outcome_name}' almost never falls from one period to the next. If it is a running total, "
+                "give each period's own count instead.",
+            )

@@ -1,0 +1,149 @@
+"""From a file's sheets to rows that each have a region and a period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arealis.arrays import Bools, Ints
+from arealis.errors import InputError
+from arealis.intake import vocabulary
+from arealis.intake.findings import Contents, Findings, MendableError, counted, quoted, require_column
+from arealis.intake.ids import match_ids, plain_id, sort_key
+from arealis.intake.join import fill_down
+from arealis.intake.keys import Key, NoKeyError, could_identify, find_key, values_of, with_compound_keys
+from arealis.intake.periods import Period
+from arealis.intake.table import Table
+from arealis.intake.table_files import Sheets
+from arealis.intake.wide import lengthen_periods, lengthen_regions
+from arealis.intake_spec import IntakeSpec
+
+_PREVIEW_ROWS = 20
+_MOST_CATEGORIES = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    table: Table
+    regions: Ints
+    times: Ints
+    periods: list[Period]
+
+    @property
+    def cells(self) -> Ints:
+        return self.regions.astype(np.int64) * len(self.periods) + self.times
+
+    def keep(self, rows: Bools) -> "Rows":
+        return replace(self, table=self.table.keep(rows), regions=self.regions[rows], times=self.times[rows])
+
+
+def joinable_table(
+    sheets: Sheets, attributes: Table, spec: IntakeSpec, contents: Contents, findings: Findings
+) -> tuple[Table, Key]:
+    """The sheet asked for, or the only one that holds the map's regions; made long, filtered, and with its key."""
+    contents.sheets = list(sheets) if len(sheets) > 1 else []
+    if len(sheets) == 1 or spec.table.sheet in sheets:
+        read = sheets[spec.table.sheet or ""] if len(sheets) > 1 else next(iter(sheets.values()))
+        return _prepare(read(findings), attributes, spec, contents, findings)
+    usable = []
+    for name, read in sheets.items() if spec.table.sheet is None else ():
+        try:
+            _prepare(read(Findings()), attributes, spec, Contents(), Findings())
+        except InputError as error:
+            if isinstance(error, NoKeyError) or not isinstance(error, MendableError) or error.key == "table.separator":
+                continue
+        usable.append(name)
+        if len(usable) > 1:
+            break
+    if len(usable) != 1:
+        raise MendableError(
+            f"The table's file has several sheets. Set table.sheet to one of {quoted(sheets, 20)}.",
+            "table.sheet",
+            sheets,
+        )
+    findings.info("sheet", f"Sheet '{usable[0]}' was read, as the only one that holds the map's regions.")
+    return _prepare(sheets[usable[0]](findings), attributes, spec, contents, findings)
+
+
+def _prepare(
+    table: Table, attributes: Table, spec: IntakeSpec, contents: Contents, findings: Findings
+) -> tuple[Table, Key]:
+    show(table, contents)
+    if not len(table):
+        raise InputError(f"{table.source} has no rows. Export it again with its data.")
+    if "Notes" in table.columns:  # CDC WONDER marks its totals here and leaves their other labels blank
+        table = table.keep((table.cells["Notes"] != "Total").to_numpy())
+    table = with_compound_keys(table)
+    if regions := _columns_named_after_regions(table, attributes):
+        table = lengthen_regions(table, regions, findings)
+    else:
+        for column in table.columns[:3]:
+            if could_identify(table, column) and (
+                vocabulary.PLACE.within(column) or vocabulary.names_a_code(column) or vocabulary.NAME.within(column)
+            ):
+                table = fill_down(table, column, findings)
+        table = lengthen_periods(table, spec.columns, findings)
+    show(table, contents)
+    table = filtered(table, spec.table.filter, findings)
+    return table, find_key(table, attributes, spec.columns.region, spec.map.id, findings)
+
+
+def _columns_named_after_regions(table: Table, attributes: Table) -> list[str]:
+    """All columns of values, if most are named as the map's regions are."""
+    names = [
+        column
+        for column in table.columns[1:]
+        if not vocabulary.names_a_period(column) and not vocabulary.is_total(column)
+    ]
+    for column in attributes.columns if len(names) > 2 else ():
+        if could_identify(attributes, column):
+            keys = values_of(attributes, column)
+            matched = match_ids(names, keys)
+            # Short numbers could as well be years or months, unless the rows are the periods.
+            telling = vocabulary.names_a_period(table.columns[0]) or not all(map(_is_short_number, matched))
+            if telling and len(matched) > max(2, min(len(names), len(keys)) / 2, len(names) / 10):
+                return [name for name in names if name in matched or not vocabulary.names_a_stratum(name)]
+    return []
+
+
+def _is_short_number(text: str) -> bool:
+    return len(text) < 5 and text.isdecimal()
+
+
+def show(table: Table, contents: Contents) -> None:
+    contents.table_columns = table.columns
+    contents.preview = table.cells.head(_PREVIEW_ROWS).reset_index(drop=True)
+    sample = table.cells.head(5_000)
+    few = [
+        c for c in table.columns[:200] if sample[c].nunique() <= _MOST_CATEGORIES and not vocabulary.names_a_measure(c)
+    ]
+    contents.categories = {
+        column: sorted(values.tolist(), key=sort_key)
+        for column in few
+        if column not in table.melted and 1 < len(values := table.levels(column).values) <= _MOST_CATEGORIES
+    }
+
+
+def filtered(table: Table, wanted: dict[str, list[str]], findings: Findings) -> Table:
+    for name, values in wanted.items():
+        column = require_column(name, table.columns, table.source, "table.filter")
+        codes, texts = table.levels(column)
+        chosen = np.zeros(len(texts), dtype=bool)
+        for value in values:
+            fits = (texts == value).to_numpy()
+            if not fits.any():
+                fits = np.array([plain_id(text) == plain_id(value) for text in texts])
+            if not fits.any():
+                raise MendableError(
+                    f"No row of {table.source} has '{value}' in column '{column}'. Set table.filter to some of "
+                    f"{quoted(texts, 12)}.",
+                    "table.filter",
+                    [column],
+                )
+            chosen |= fits
+        if values:
+            findings.info(
+                "filtered",
+                f"{counted(chosen[codes].sum(), 'row')} of {len(table):,} kept, where '{column}' is {quoted(values)}.",
+            )
+            table = table.keep(chosen[codes])
+    return table

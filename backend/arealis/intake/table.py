@@ -1,0 +1,130 @@
+"""A table held as text, so that nothing is converted before its column's role is known."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from arealis.arrays import Bools, Ints
+
+_INVISIBLE = "[\u200b-\u200f\ufeff\u00ad\u2060\x00\x1a]"
+_SPACES = "[\\s\u00a0\u2000-\u200a\u202f\u3000]+"
+_UNTIDY = "[^ -~]|^[ '\"=]| $|  "
+
+
+class Levels(NamedTuple):
+    """A column as its distinct values, in order of appearance, and each row's position among them."""
+
+    codes: Ints
+    values: pd.Series
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    source: str
+    cells: pd.DataFrame  # text, indexed by the row's number in the file
+    notes: str = ""  # title and footer
+    separator: str | None = None
+    across: str | None = None  # in a table made long, the column that holds what were column names
+    melted: tuple[str, ...] = ()  # and the columns that hold what stood under them
+    _levels: dict[str, Levels] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.cells.columns)
+
+    def levels(self, column: str) -> Levels:
+        if column not in self._levels:
+            codes, values = pd.factorize(self.cells[column])
+            self._levels[column] = Levels(codes.astype(np.int32), pd.Series(values, dtype="str"))
+        return self._levels[column]
+
+    def keep(self, rows: Bools) -> "Table":
+        return self if rows.all() else replace(self, cells=self.cells[rows])
+
+    def with_column(self, name: str, values: pd.Series) -> "Table":
+        return replace(self, cells=self.cells.assign(**{name: values.array}))
+
+    def text(self, position: int | np.integer, column: str) -> str:
+        return str(self.cells[column].iloc[int(position)])
+
+    def row(self, position: int | np.integer) -> int:
+        return int(self.cells.index[int(position)])
+
+    def where(self, position: int | np.integer, column: str) -> str:
+        heading = self.text(position, self.across) if self.across and column in self.melted else column
+        return f"{self.source}, row {self.row(position)}, column '{heading}'"
+
+
+def tidy(texts: pd.Series) -> pd.Series:
+    """Without stray space, invisible characters, and the wrappers that keep a spreadsheet from dropping zeros."""
+    if not texts.str.contains(_UNTIDY).any():
+        return texts
+    texts = texts.str.replace(_INVISIBLE, "", regex=True).str.replace(_SPACES, " ", regex=True).str.strip()
+    for wrapper in (r'^=?"([^"]*)"$', r"^'([^']*)'$", r"^'(\d[^']*)$"):
+        texts = texts.str.replace(wrapper, r"\1", regex=True)
+    return texts.str.strip()
+
+
+def cell_text(value: object) -> str:
+    """A typed value as text that reads back the same."""
+    if isinstance(value, str):
+        return value
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, float | np.floating):
+        if not np.isfinite(value):
+            return "" if np.isnan(value) else str(value)
+        text = str(int(value)) if value == int(value) else str(value)
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 could be taken for 1,234
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    if isinstance(value, bytes):
+        try:
+            return value.decode()
+        except UnicodeError:
+            return value.decode("cp1252", errors="replace")
+    if isinstance(value, pd.Period) and value.freqstr.startswith("W"):
+        return cell_text(value.start_time)
+    return str(int(value)) if isinstance(value, bool | np.bool_) else str(value)
+
+
+def column_text(values: pd.Series) -> pd.Series:
+    values = values.reset_index(drop=True)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iuf":
+        whole = values.dtype.kind == "f" and bool(((values % 1 == 0) & (values.abs() < 2**53) | values.isna()).all())
+        numbers = pa.array(values, from_pandas=True)
+        texts = pd.Series((numbers.cast(pa.int64()) if whole else numbers).cast(pa.string()), dtype="str").fillna("")
+        return texts.where(~texts.str.fullmatch(r"-?\d{1,3}\.\d{3}"), texts + "0")
+    if isinstance(values.dtype, pd.StringDtype):
+        return tidy(values.astype("str").fillna(""))
+    return tidy(pd.Series([cell_text(value) for value in values], dtype="str"))
+
+
+def distinct_names(names: list[str]) -> list[str]:
+    """Column names with blanks named by position and repeats marked ` #2`, ` #3`."""
+    taken: dict[str, None] = {}
+    for position, name in enumerate(names, 1):
+        base = candidate = name or f"Column {position}"
+        repeat = 1
+        while candidate in taken:
+            repeat += 1
+            candidate = f"{base} #{repeat}"
+        taken[candidate] = None
+    return list(taken)
+
+
+def table_of_frame(frame: pd.DataFrame, source: str) -> Table:
+    """A typed table as text. A named index is a column; rows are counted from 1."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    headings = [" ".join(map(cell_text, name)) if isinstance(name, tuple) else cell_text(name) for name in frame]
+    names = distinct_names(tidy(pd.Series(headings, dtype="str")).tolist())
+    cells = pd.DataFrame({name: column_text(frame.iloc[:, position]) for position, name in enumerate(names)})
+    return Table(source, cells.set_axis(pd.RangeIndex(1, len(cells) + 1)))

@@ -1,0 +1,142 @@
+"""A table file of any format, recognised by its content, to one table a sheet."""
+
+import io
+import re
+from collections.abc import Callable, Collection
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+import pandas as pd
+import pyarrow.parquet as pq
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+from arealis.errors import InputError
+from arealis.intake import limits
+from arealis.intake.archives import GZIP, ZIP, gunzip, reading, unzip
+from arealis.intake.decoding import decode
+from arealis.intake.delimited import read_delimited
+from arealis.intake.findings import Findings
+from arealis.intake.layout import table_of_grid
+from arealis.intake.table import Table, cell_text, table_of_frame, tidy
+from arealis.intake_spec import TableOptions
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".sas7bdat", ".xpt", ".dta")
+PARQUET = b"PAR1"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_SAS = b"\xc2\xea\x81\x60"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
+
+Sheets = dict[str, Callable[[Findings], Table]]
+
+
+def open_table(path: Path, options: TableOptions, names: Collection[str] = ()) -> Sheets:
+    """A reader for each sheet, or each table of a zip archive. `names` help to tell the encoding."""
+    content, source = limits.read_upload(path), path.name
+    if content.startswith(GZIP):
+        content = gunzip(content, source)
+    if not content.startswith(ZIP) or _is_workbook(entries := unzip(content, source), source):
+        return _sheets(content, source, options, names)
+    sheets: Sheets = {}
+    for name, member in entries.items():
+        if PurePosixPath(name).suffix.lower() in TABLE_SUFFIXES and member.strip():
+            if member.startswith(ZIP) and not _is_workbook(unzip(member, name), name):
+                continue
+            inner = _sheets(member, f"{source} ({name})", options, names)
+            sheets |= {f"{name} {sheet}".strip(): read for sheet, read in inner.items()}
+    if not sheets:
+        raise InputError(
+            f"{source} holds no table ({', '.join(TABLE_SUFFIXES)}). If it is the map, give it as the map."
+        )
+    return sheets
+
+
+def _is_workbook(entries: dict[str, bytes], source: str) -> bool:
+    for name, content in entries.items():
+        if name.startswith("xl/worksheets/"):  # one far-off cell makes the reader allocate the whole rectangle
+            rows, letters = 0, b""
+            for cell in _FILLED_CELL.finditer(content):
+                rows = max(rows, int(cell[2]))
+                letters = max(letters, cell[1].rjust(3, b"@"))
+            columns = sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
+            limits.check_table_size(rows, columns, source)
+    return "content.xml" in entries or any(name.startswith("xl/") for name in entries)
+
+
+def _sheets(content: bytes, source: str, options: TableOptions, names: Collection[str]) -> Sheets:
+    if content.startswith((ZIP, _OLD_EXCEL)):
+        with reading(source, "a workbook"):
+            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        shown = [
+            sheet.name
+            for sheet in book.sheets_metadata
+            if sheet.visible == SheetVisibleEnum.Visible or sheet.name == options.sheet
+        ]
+        label = "{} (sheet {})" if len(shown) > 1 else "{}"
+        return {name: partial(_worksheet, book, name, label.format(source, name), options) for name in shown}
+    return {"": partial(_single_table, content, source, options, names)}
+
+
+def _worksheet(book: CalamineWorkbook, name: str, source: str, options: TableOptions, findings: Findings) -> Table:
+    with reading(source, "a workbook"):
+        sheet = book.get_sheet_by_name(name)
+        last_row, last_column = sheet.end or (0, 0)
+        limits.check_table_size(last_row + 1, last_column + 1, source)
+        rows = sheet.to_python(skip_empty_area=False) if sheet.end else []
+        for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
+            for row in rows[top + 1 : bottom + 1]:
+                if left < len(row) and isinstance(label := rows[top][left], str):
+                    row[left] = label
+    columns = (pd.Series([cell_text(cell) for cell in column], dtype="str") for column in zip(*rows, strict=True))
+    grid = pd.DataFrame({at: tidy(column) for at, column in enumerate(columns)})
+    return table_of_grid(grid.set_axis(grid.index + 1), source, options.header_row, findings)
+
+
+def check_parquet_size(content: bytes, source: str) -> None:
+    metadata = pq.read_metadata(io.BytesIO(content))
+    limits.check_table_size(metadata.num_rows, metadata.num_columns, source)
+    groups = (metadata.row_group(group) for group in range(metadata.num_row_groups))
+    limits.check_unpacked_size(sum(group.total_byte_size for group in groups), source)
+
+
+def _single_table(
+    content: bytes, source: str, options: TableOptions, names: Collection[str], findings: Findings
+) -> Table:
+    file = io.BytesIO(content)
+    if content.startswith(PARQUET):
+        with reading(source, "Parquet"):
+            check_parquet_size(content, source)
+            frame = pd.read_parquet(file).drop(columns="geometry", errors="ignore")
+    elif content.startswith(b"<stata_dta>") or re.match(rb"[\x68-\x73][\x01\x02]\x01", content):
+        with reading(source, "a Stata file"):
+            frame = _stata(content)
+    elif content[12:16] == _SAS or content.startswith(b"HEADER RECORD*******"):
+        with reading(source, "a SAS file"):
+            frame = _sas(content)
+    elif content.startswith(b"%PDF"):
+        raise InputError(f"{source} is a PDF. Download the table as CSV or xlsx.")
+    else:
+        text = decode(content, source, findings, options.encoding, names)
+        grid, separator = read_delimited(text, source, options.separator)
+        return table_of_grid(grid, source, options.header_row, findings, separator)
+    return table_of_frame(frame, source)
+
+
+def _stata(content: bytes) -> pd.DataFrame:
+    """Labelled values give their labels, as Stata shows them, unless two values share one."""
+    try:
+        return pd.read_stata(io.BytesIO(content))
+    except ValueError:
+        return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+
+
+def _sas(content: bytes) -> pd.DataFrame:
+    if content[12:16] == _SAS:
+        return pd.read_sas(io.BytesIO(content), format="sas7bdat")
+    with pd.read_sas(io.BytesIO(content), format="xport", iterator=True) as reader:
+        frame = reader.read()
+        for field, name in zip(reader.fields, frame.columns, strict=True):
+            if field["ntype"] == "numeric":
+                frame[name] = frame[name].mask(frame[name].abs() < 1e-70, 0)  # pandas reads this format's 0 as 5e-79
+                if re.match(rb"DATE$|YYMM|MMDDYY|DDMMYY|MONYY|E8601DA", field["nform"].upper()):
+                    frame[name] = pd.to_datetime(frame[name], unit="D", origin="1960-01-01")
+    return frame

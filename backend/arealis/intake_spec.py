@@ -33,37 +33,48 @@ class Columns(Section):
     """Which column plays which role. Those not named are guessed; "" means that no column plays the role."""
 
     region: str | None = None
-    period: str | list[str] | None = Field(None, description="One column, or a year and its parts, such as the month.")
+    period: str | list[str] | None = Field(
+        default=None, description="One column, or a year and its parts, such as the month."
+    )
     outcome: str | None = None
     expected: str | None = None
     population: str | None = None
-    strata: list[str] | None = Field(None, description="Columns, such as age and sex, whose rows are added up.")
+    strata: list[str] | None = Field(default=None, description="Columns, such as age and sex, whose rows are added up.")
 
 
 class TableOptions(Section):
     """How to read the table. What is not given is detected, or asked where the file is ambiguous."""
 
     sheet: str | None = None
-    encoding: str | None = Field(None, description="Such as utf-8, cp1252 or cp1251.")
-    separator: str | None = Field(None, min_length=1, max_length=1)
-    header_row: PositiveInt | None = Field(None, description="The row that holds the column names, counted from 1.")
-    decimal: Literal[".", ","] | None = None
-    date_order: DateOrder | None = Field(None, description="How to read a date such as 01/02/2024.")
-    weeks: WeekSystem | None = Field(None, description="Numbered weeks start on Monday (iso) or Sunday (mmwr).")
-    filter: dict[str, Annotated[list[str], BeforeValidator(_as_texts)]] = Field(
-        {}, description="Per column, the values whose rows are kept."
+    encoding: str | None = Field(default=None, description="Such as utf-8, cp1252 or cp1251.")
+    separator: str | None = Field(default=None, min_length=1, max_length=1)
+    header_row: PositiveInt | None = Field(
+        default=None, description="The row that holds the column names, counted from 1."
     )
-    first_period: str | None = Field(None, description="Leave out what comes before this period.")
-    last_period: str | None = Field(None, description="Leave out what comes after this period.")
-    aggregate: Literal["month", "quarter", "year"] | None = Field(None, description="Sum counts to longer periods.")
-    marks: dict[str, Meaning] = Field({}, description='What a mark in place of a count means; "" is a blank cell.')
-    absent_rows: Meaning | None = Field(None, description="What a region and period with no row means.")
-    impute: bool = Field(False, description="Fill in suppressed counts, sum them to `aggregate`, and give rates.")
+    decimal: Literal[".", ","] | None = None
+    date_order: DateOrder | None = Field(default=None, description="How to read a date such as 01/02/2024.")
+    weeks: WeekSystem | None = Field(default=None, description="Numbered weeks start on Monday (iso) or Sunday (mmwr).")
+    filter: dict[str, Annotated[list[str], BeforeValidator(_as_texts)]] = Field(
+        default={}, description="Per column, the values whose rows are kept."
+    )
+    first_period: str | None = Field(default=None, description="Leave out what comes before this period.")
+    last_period: str | None = Field(default=None, description="Leave out what comes after this period.")
+    aggregate: Literal["month", "quarter", "year"] | None = Field(
+        default=None, description="Sum counts to longer periods."
+    )
+    marks: dict[str, Meaning] = Field(
+        default={}, description='What a mark in place of a count means; "" is a blank cell.'
+    )
+    absent_rows: Meaning | None = Field(default=None, description="What a region and period with no row means.")
+    impute: bool = Field(
+        default=False, description="Fill in suppressed counts, sum them to `aggregate`, and give rates."
+    )
     standardise: Literal["study", "period"] = Field(
-        "study", description="Expected counts use the rates of the whole study, or of each period (no common trend)."
+        default="study",
+        description="Expected counts use the rates of the whole study, or of each period (no common trend).",
     )
     rates_per: PositiveFloat | None = Field(
-        None, description="Uploaded reference rates are per this many person-years."
+        default=None, description="Uploaded reference rates are per this many person-years."
     )
 
 
@@ -71,28 +82,33 @@ class MapOptions(Section):
     """How to read the map and join it to the table."""
 
     layer: str | None = None
-    crs: str | None = Field(None, description="The coordinate system, such as EPSG:27700, if the file gives none.")
-    id: str | None = Field(None, description="The map's column that identifies a region.")
-    name: str | None = Field(None, description="The map's column that names a region.")
-    matches: dict[str, str] = Field({}, description="Ids of the table, each with the id that it has on the map.")
-    only_with_data: bool = Field(False, description="Leave out the map's regions that have no rows.")
+    crs: str | None = Field(
+        default=None, description="The coordinate system, such as EPSG:27700, if the file gives none."
+    )
+    id: str | None = Field(default=None, description="The map's column that identifies a region.")
+    name: str | None = Field(default=None, description="The map's column that names a region.")
+    matches: dict[str, str] = Field(
+        default={}, description="Ids of the table, each with the id that it has on the map."
+    )
+    only_with_data: bool = Field(default=False, description="Leave out the map's regions that have no rows.")
 
 
 class NeighbourOptions(Section):
     rule: Literal["queen", "rook", "nearest"] = Field(
-        "queen", description="Neighbours share a point (queen), a border (rook), or are among the `k` nearest."
+        default="queen", description="Neighbours share a point (queen), a border (rook), or are among the `k` nearest."
     )
-    k: int = Field(4, ge=1, le=50)
-    link_islands: bool = Field(False, description="Join islands and separate parts to whatever lies nearest.")
+    k: int = Field(default=4, ge=1, le=50)
+    link_islands: bool = Field(default=False, description="Join islands and separate parts to whatever lies nearest.")
     order: str | None = Field(
-        None, description='What the numbers of a neighbour file count: "map", "table", or a column of the map, sorted.'
+        default=None,
+        description='What the numbers of a neighbour file count: "map", "table", or a column of the map, sorted.',
     )
 
 
 class IntakeSpec(Section):
     columns: Columns = Columns()
     suppressed: tuple[NonNegativeInt, NonNegativeInt] | None = Field(
-        None, description="The least and the most that a suppressed count can be."
+        default=None, description="The least and the most that a suppressed count can be."
     )
     table: TableOptions = TableOptions()
     map: MapOptions = MapOptions()

@@ -124,7 +124,7 @@ def _fill_absent(
             hint = (
                 ""
                 if has_zeros or (published % 1 > 0).any()
-                else " The table holds no zero at all, which suggests that rows of zeros were left out; reading them as missing overstates risk."
+                else " The table holds no zero at all, so rows of zeros were probably left out, which overstates risk."
             )
             findings.warn(
                 "absent_rows",

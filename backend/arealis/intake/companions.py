@@ -204,6 +204,8 @@ def read_reference_rates(path: Path, strata: Strata, options: TableOptions, find
         ]
         rates = [column for column in numeric if vocabulary.RATE.within(column)]
         counts = [column for column in numeric if vocabulary.COUNT.within(column) and column not in rates]
+        values: Floats
+        per: float | None
         if len(counts) == len(people := population_columns(numeric)) == 1:
             events, exposure = (denominator_numbers(table, c, shared, findings, whole=True) for c in counts + people)
             values, per = events / np.where(exposure > 0, exposure, np.nan), 1.0

@@ -41,7 +41,8 @@ def check_denominators(
             f"{where(faulty, column)} has events but {kind} of 0. Correct one or the other, or leave the count blank."
         )
     if pooled.population is not None and (faulty := pooled.low > pooled.population).any():
-        message = f"{where(faulty, roles.population)} has more events than its population ({counted(faulty.sum(), 'such cell')})."
+        others = counted(faulty.sum(), "such cell")
+        message = f"{where(faulty, roles.population)} has more events than its population ({others})."
         if spec.family == "binomial":
             raise MendableError(f"{message} Correct it, or use the Poisson family.")
         findings.warn(

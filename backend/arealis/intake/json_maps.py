@@ -83,7 +83,8 @@ def _topology_layers(topology: Json) -> dict[str, Json]:
         return np.concatenate([pieces[0], *(piece[1:] for piece in pieces[1:])])
 
     def feature(item: Json) -> Json:
-        polygons = {"Polygon": [item.get("arcs")], "MultiPolygon": item.get("arcs")}.get(item.get("type") or "") or []
+        kind = item.get("type")
+        polygons = [item["arcs"]] if kind == "Polygon" else item["arcs"] if kind == "MultiPolygon" else []
         coordinates = [[ring(numbers) for numbers in polygon] for polygon in polygons]
         return item | {"geometry": {"type": "MultiPolygon", "coordinates": coordinates}}
 

@@ -105,6 +105,7 @@ def find_key(table: Table, attributes: Table, named: str | None, map_id: str | N
             key.size >= 0.8 * most and not serial,
             key.size,
             not is_text(values),
+            sum(text == match for text, match in key.matches.items()),
             not vocabulary.ROW_NUMBER.spell(key.map_column),
             vocabulary.names_a_code(key.map_column),
             len(values[0]),
@@ -151,7 +152,7 @@ def _no_key(
 def _check_numbering(key: Key, table: Table, attributes: Table, confirmed: bool, findings: Findings) -> None:
     if confirmed or table.source == attributes.source or not is_serial(values_of(attributes, key.map_column)):
         return
-    cause = f"Column '{key.column}' of {table.source} and column '{key.map_column}' of {attributes.source} only number the regions"
+    cause = f"Column '{key.column}' of {table.source} and the map's '{key.map_column}' only number the regions"
     if (
         any(map(vocabulary.ROW_NUMBER.spell, (key.column, key.map_column)))
         and key.column.lower() != key.map_column.lower()

@@ -93,7 +93,7 @@ def _gather(paths: Sequence[Path]) -> dict[PurePosixPath, bytes]:
     if len(paths) == 1 and paths[0].suffix.lower() == ".shp" and paths[0].is_file():
         beside = (path for path in paths[0].parent.iterdir() if path.stem.lower() == paths[0].stem.lower())
         paths = [paths[0], *(path for path in beside if path.suffix.lower() in _SIDE_FILES)]
-    files = {}
+    files: dict[PurePosixPath, bytes] = {}
     for path in paths:
         if path.suffix.lower() in (".prj", ".cpg") and path.is_file() and not path.stat().st_size:
             continue

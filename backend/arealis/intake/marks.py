@@ -14,11 +14,13 @@ from arealis.intake.vocabulary import fold
 from arealis.intake_spec import IntakeSpec, Meaning
 
 _MISSING = re.compile(
-    r"|\.+|:|\?+|\.[a-z]|<?n[./]?a\.?>?|#n/a|nan|null|\\n|none|n[./]?d\.?|n/?r|s/?[di]|k\.? ?a\.?|\[[xz]\]|#\w+(/0)?[!?]"
+    r"|\.+|:|\?+|\.[a-z]|<?n[./]?a\.?>?|#n/a|nan|null|\\n|none|n[./]?d\.?|n/?r|s/?[di]|k\.? ?a\.?|\[[xz]\]"
+    r"|#\w+(/0)?[!?]"
     r"|missing|unknown|unavailable|unreliable|no data|(data )?not (available|applicable|reported|stated)"
 )
 _SUPPRESSED = re.compile(
-    r"[*^†‡~]+|[(\[]?(s|c|d|ds|dsu|lne|supp?r?)[)\]]?|\(?x\)?|.*(suppress|suprim|confiden|masked|redacted|censored|withheld|secret|geheim).*"
+    r"[*^†‡~]+|[(\[]?(s|c|d|ds|dsu|lne|supp?r?)[)\]]?|\(?x\)?"
+    r"|.*(suppress|suprim|confiden|masked|redacted|censored|withheld|secret|geheim).*"
 )
 _DASH = re.compile("[-\u2010-\u2015\u2212]+")
 _BELOW = re.compile(r"(<=?|≤|less than|fewer than|under) ?([0-9]{1,6})\*?")

@@ -62,14 +62,10 @@ def are_counts(values: Floats, roles: Roles, family: Family | None) -> bool:
     if is_named_as_a_rate(roles.outcome):
         return False
     known = values[~np.isnan(values)]
-    whole = float(np.mean(known % 1 == 0)) if len(known) else 1.0
-    if vocabulary.COUNT.within(roles.outcome) or roles.expected:
-        return whole > 0.5 or bool(roles.expected)
-    return (
-        whole > 0.8
-        and np.mean(known < 0) < 0.1
-        and (np.mean(known[known != 0] % 1 == 0) > 0.5 if known.any() else True)
-    )
+    if roles.expected:
+        return True
+    above_zero = known[known > 0]  # rates that are mostly 0 are still rates
+    return bool(not len(above_zero) or (np.mean(above_zero % 1 == 0) > 0.8 and np.mean(known < 0) < 0.1))
 
 
 def check_counts(table: Table, column: str, values: Floats) -> None:

@@ -91,7 +91,8 @@ def _described(order: str) -> str:
 
 def _readings(graph: Graph, atlas: Atlas, table_order: Ints) -> dict[str, Ints]:
     """Each way to say which region each node is."""
-    count, readings = len(atlas.ids), {}
+    count = len(atlas.ids)
+    readings: dict[str, Ints] = {}
     columns = {
         column: atlas.attribute(column) for column in dict.fromkeys([atlas.id_column, *atlas.attributes.columns])
     }

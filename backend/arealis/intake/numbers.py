@@ -12,9 +12,8 @@ from arealis.intake.findings import Findings, MendableError
 from arealis.intake.table import Table
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
-_WITH_POINT = (
-    rf"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}|[1-9][0-9]{{0,2}}(?:,[0-9]{{2,3}})*,[0-9]{{3}}(?:\.[0-9]*)?)"
-)
+_GROUPED_BY_COMMAS = r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}"  # twos are Indian
+_WITH_POINT = rf"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}|{_GROUPED_BY_COMMAS}(?:\.[0-9]*)?)"
 _WITH_COMMA = rf"[+-]?(?:(?:[0-9]+|[0-9]*,[0-9]+){_EXPONENT}|[1-9][0-9]{{0,2}}(?:\.[0-9]{{3}})+(?:,[0-9]*)?)"
 _GAP = "[ '\u2019]"
 _SPACED = rf"[+-]?[0-9]{{1,3}}(?:{_GAP}[0-9]{{3}})+(?:[.,][0-9]+)?"

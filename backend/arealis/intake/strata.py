@@ -1,6 +1,7 @@
 """Several rows for one region and period: strata to add up, totals to leave out, or a mistake."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -44,7 +45,7 @@ def find_strata(table: Table, cells: Ints, named: list[str] | None, taken: set[s
         if is_text(values_of(table, column))
         or (len(table.levels(column).values) <= 30 and not vocabulary.names_a_measure(column))
     }
-    column = max(gains, key=lambda name: (gains[name], -len(table.levels(name).values)), default=None)
+    column = max(gains, key=lambda name: (gains[name], -len(table.levels(name).values)), default="")
     if column and gains[column] >= max(3, repeats / 4):
         raise MendableError(
             f"{table.source} has several rows for the same region and period, which differ in column '{column}' "
@@ -124,7 +125,7 @@ def _is_sum(candidate: Bools, keep: Bools, groups: Ints, values: Floats) -> bool
 def _check_overlap(levels: list[str], column: str, source: str) -> None:
     spans = sorted((span, level) for level in levels if vocabulary.AGE.within(column) and (span := _age_span(level)))
     clash = next(
-        ([one, other] for (first, one), (second, other) in zip(spans, spans[1:], strict=False) if second[0] < first[1]),
+        ([one, other] for (first, one), (second, other) in pairwise(spans) if second[0] < first[1]),
         None,
     )
     if any(map(_SEXES.spell, levels)) and (

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -283,7 +284,7 @@ def _remark_on(periods: list[Period], numbered: bool, columns: tuple[str, ...], 
             f"Column '{columns[0]}' has different periods that start together. Keep one kind with table.filter.",
             "table.filter",
         )
-    if any(earlier.end > later.start for earlier, later in zip(periods, periods[1:], strict=False)):
+    if any(earlier.end > later.start for earlier, later in pairwise(periods)):
         findings.warn(
             "overlapping_periods",
             "The periods overlap, so each event is counted in several and intervals will be too narrow. Keep periods "

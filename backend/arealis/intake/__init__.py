@@ -1,11 +1,11 @@
 """Private: files as analysts have them, to a panel and findings about it."""
 
 from arealis.intake.findings import Contents, Finding, MendableError
-from arealis.intake.join import Unmatched
+from arealis.intake.joining.join import Unmatched
 from arealis.intake.limits import MAX_CELLS, MAX_REGIONS, MAX_UPLOAD_BYTES
-from arealis.intake.map_files import MAP_SUFFIXES
+from arealis.intake.maps.map_files import MAP_SUFFIXES
 from arealis.intake.reading import Intake, read_files, read_frames
-from arealis.intake.table_files import TABLE_SUFFIXES
+from arealis.intake.tables.table_files import TABLE_SUFFIXES
 
 __all__ = [
     "MAP_SUFFIXES",

@@ -13,21 +13,22 @@ import pandas as pd
 
 from arealis.arrays import Bools
 from arealis.errors import InputError
-from arealis.intake import assembly, finishing, measures, remarks, vocabulary
-from arealis.intake.atlas import Atlas, id_column_of, make_atlas
-from arealis.intake.cells import Cells
+from arealis.intake import remarks, vocabulary
+from arealis.intake.counts import assembly, finishing, measures
+from arealis.intake.counts.cells import Cells
+from arealis.intake.counts.roles import Roles, find_roles, numeric_columns
+from arealis.intake.counts.strata import find_strata, without_totals
 from arealis.intake.findings import Contents, Finding, Findings, MendableError, counted, listed, require_column
-from arealis.intake.graph import Network, connect
-from arealis.intake.join import Unmatched, join_rows
-from arealis.intake.keys import with_compound_keys
-from arealis.intake.map_files import Features, features_of_frame, read_map
-from arealis.intake.marks import Outcomes, marks_in, read_outcomes
-from arealis.intake.roles import Roles, find_roles, numeric_columns
-from arealis.intake.rows import Rows, joinable_table
-from arealis.intake.strata import find_strata, without_totals
-from arealis.intake.table import table_of_frame
-from arealis.intake.table_files import Sheets, open_table
-from arealis.intake.timing import Timing, place_in_time, timeline_of
+from arealis.intake.joining.join import Unmatched, join_rows
+from arealis.intake.joining.keys import with_compound_keys
+from arealis.intake.joining.rows import Rows, joinable_table
+from arealis.intake.maps.atlas import Atlas, id_column_of, make_atlas
+from arealis.intake.maps.graph import Network, connect
+from arealis.intake.maps.map_files import Features, features_of_frame, read_map
+from arealis.intake.tables.marks import Outcomes, marks_in, read_outcomes
+from arealis.intake.tables.table import table_of_frame
+from arealis.intake.tables.table_files import Sheets, open_table
+from arealis.intake.times.timing import Timing, place_in_time, timeline_of
 from arealis.intake_spec import Columns
 from arealis.panel import Panel
 from arealis.spec import Spec

@@ -8,8 +8,8 @@ import pandas as pd
 
 from arealis.arrays import Bools, Floats
 from arealis.intake.findings import Findings, MendableError, counted, shortened
-from arealis.intake.numbers import Spellings, column_numbers
-from arealis.intake.table import Table
+from arealis.intake.tables.numbers import Spellings, column_numbers
+from arealis.intake.tables.table import Table
 from arealis.intake.vocabulary import fold
 from arealis.intake_spec import IntakeSpec, Meaning
 

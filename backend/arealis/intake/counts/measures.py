@@ -4,11 +4,11 @@ import numpy as np
 
 from arealis.arrays import Bools, Floats
 from arealis.intake import vocabulary
+from arealis.intake.counts.roles import Roles
 from arealis.intake.findings import Findings, MendableError, counted, shortened
-from arealis.intake.marks import means_missing
-from arealis.intake.numbers import column_numbers
-from arealis.intake.roles import Roles
-from arealis.intake.table import Table
+from arealis.intake.tables.marks import means_missing
+from arealis.intake.tables.numbers import column_numbers
+from arealis.intake.tables.table import Table
 from arealis.intake_spec import TableOptions
 from arealis.spec import Family
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from arealis.arrays import Bools, Ints
 from arealis.intake import vocabulary
-from arealis.intake.atlas import Atlas
 from arealis.intake.findings import Findings, MendableError, counted, listed, quoted, shortened
-from arealis.intake.ids import bare_name, near_matches, plain_id
-from arealis.intake.keys import Key, is_text
-from arealis.intake.numbers import Spellings
-from arealis.intake.table import Table
+from arealis.intake.joining.ids import bare_name, near_matches, plain_id
+from arealis.intake.joining.keys import Key, is_text
+from arealis.intake.maps.atlas import Atlas
+from arealis.intake.tables.numbers import Spellings
+from arealis.intake.tables.table import Table
 
 _MOST_SEARCHED = 60
 

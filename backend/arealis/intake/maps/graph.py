@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.intake import geometry, neighbours
-from arealis.intake.atlas import Atlas
 from arealis.intake.findings import Findings, counted, listed
-from arealis.intake.neighbour_files import read_neighbours
+from arealis.intake.maps import geometry, neighbours
+from arealis.intake.maps.atlas import Atlas
+from arealis.intake.maps.neighbour_files import read_neighbours
 from arealis.intake_spec import NeighbourOptions
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from arealis.intake import vocabulary
 from arealis.intake.findings import Findings, MendableError, quoted, require_column
-from arealis.intake.ids import match_ids, plain_id, search_terms
-from arealis.intake.table import Table
+from arealis.intake.joining.ids import match_ids, plain_id, search_terms
+from arealis.intake.tables.table import Table
 
 _MOST_IDS = 100_000
 _PAIRS_TRIED = 12

@@ -11,8 +11,8 @@ import pandas as pd
 
 from arealis.errors import InputError
 from arealis.intake.limits import check_table_size
-from arealis.intake.numbers import is_number
-from arealis.intake.table import tidy
+from arealis.intake.tables.numbers import is_number
+from arealis.intake.tables.table import tidy
 
 _SEPARATORS = "\t;|,"
 _CHUNK_CELLS = 500_000

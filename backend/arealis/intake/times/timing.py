@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from arealis.arrays import Ints
-from arealis.intake import dates, vocabulary
+from arealis.intake import vocabulary
 from arealis.intake.findings import Findings, MendableError, counted, listed, quoted, require_column, shortened
-from arealis.intake.join import fill_down
-from arealis.intake.marks import means_missing
-from arealis.intake.period_text import take_apart
-from arealis.intake.periods import Period, Reading, looks_like_a_period, read_periods
-from arealis.intake.table import Levels, Table
+from arealis.intake.joining.join import fill_down
+from arealis.intake.tables.marks import means_missing
+from arealis.intake.tables.table import Levels, Table
+from arealis.intake.times import dates
+from arealis.intake.times.period_text import take_apart
+from arealis.intake.times.periods import Period, Reading, looks_like_a_period, read_periods
 from arealis.intake_spec import TableOptions
 from arealis.timeline import Timeline
 

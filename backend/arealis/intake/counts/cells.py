@@ -6,9 +6,10 @@ from datetime import date, timedelta
 import numpy as np
 
 from arealis.arrays import Bools, Floats
-from arealis.intake import dates, limits
+from arealis.intake import limits
 from arealis.intake.findings import Findings, MendableError, counted, listed
-from arealis.intake.periods import Period
+from arealis.intake.times import dates
+from arealis.intake.times.periods import Period
 from arealis.timeline import Frequency
 
 _MONTHS_LONG = {"month": 1, "quarter": 3, "year": 12}

@@ -3,9 +3,9 @@
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.intake.cells import Cells
+from arealis.intake.counts.cells import Cells
+from arealis.intake.counts.imputation import mean_within
 from arealis.intake.findings import Findings, listed
-from arealis.intake.imputation import mean_within
 
 _MOST_ROUNDS = 50
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from arealis.arrays import Bools, Floats
 from arealis.intake.findings import Findings, MendableError
-from arealis.intake.table import Table
+from arealis.intake.tables.table import Table
 
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 _GROUPED_BY_COMMAS = r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}"  # twos are Indian

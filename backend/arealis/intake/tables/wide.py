@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from arealis.intake import vocabulary
-from arealis.intake.dates import full_year
 from arealis.intake.findings import Findings, MendableError, counted, quoted
 from arealis.intake.limits import check_table_size
-from arealis.intake.period_text import split_heading, take_apart
-from arealis.intake.periods import looks_like_a_period
-from arealis.intake.table import Table, distinct_names
+from arealis.intake.tables.table import Table, distinct_names
+from arealis.intake.times.dates import full_year
+from arealis.intake.times.period_text import split_heading, take_apart
+from arealis.intake.times.periods import looks_like_a_period
 from arealis.intake_spec import Columns
 
 Stems = dict[str, dict[str, str]]  # what is measured -> when -> the column that holds it

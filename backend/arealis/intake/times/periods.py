@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from arealis.intake import dates, vocabulary
+from arealis.intake import vocabulary
 from arealis.intake.findings import Findings
-from arealis.intake.period_text import Parts, take_apart
+from arealis.intake.times import dates
+from arealis.intake.times.period_text import Parts, take_apart
 from arealis.intake_spec import TableOptions
 from arealis.timeline import Frequency, period_label
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from arealis.arrays import Floats, Ints
 from arealis.intake.findings import Findings, counted, listed
-from arealis.intake.geometry import Shapes
+from arealis.intake.maps.geometry import Shapes
 
 # As shares of the smaller region's width: a gap along a border may be this wide, and one at a corner this wide.
 _BORDER_GAP = 2e-3

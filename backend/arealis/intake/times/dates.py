@@ -9,7 +9,7 @@ from statistics import median
 
 from arealis.intake import vocabulary
 from arealis.intake.findings import Findings
-from arealis.intake.period_text import Parts
+from arealis.intake.times.period_text import Parts
 from arealis.timeline import Frequency
 
 _FIXED_ORDERS = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "MnY": "mdy", "nMn": "dmy", "Mnn": "mdy"}

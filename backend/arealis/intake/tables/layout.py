@@ -8,11 +8,11 @@ import pandas as pd
 
 from arealis.errors import InputError
 from arealis.intake.findings import Findings, MendableError, counted, listed
-from arealis.intake.marks import is_mark
-from arealis.intake.numbers import is_number
-from arealis.intake.period_text import take_apart
-from arealis.intake.periods import looks_like_a_period
-from arealis.intake.table import Table, distinct_names
+from arealis.intake.tables.marks import is_mark
+from arealis.intake.tables.numbers import is_number
+from arealis.intake.tables.table import Table, distinct_names
+from arealis.intake.times.period_text import take_apart
+from arealis.intake.times.periods import looks_like_a_period
 
 _SAMPLE_ROWS = 200
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from arealis.arrays import Bools, Floats
 from arealis.intake import vocabulary
-from arealis.intake.assembly import Layout
-from arealis.intake.cells import Cells, check_size, summed
-from arealis.intake.companions import read_reference_rates, years_long
-from arealis.intake.expected import standardised
+from arealis.intake.counts.assembly import Layout
+from arealis.intake.counts.cells import Cells, check_size, summed
+from arealis.intake.counts.companions import read_reference_rates, years_long
+from arealis.intake.counts.expected import standardised
+from arealis.intake.counts.imputation import impute
+from arealis.intake.counts.roles import Roles
 from arealis.intake.findings import Findings, MendableError, counted
-from arealis.intake.imputation import impute
-from arealis.intake.roles import Roles
 from arealis.spec import Spec
 
 RATES_PER = 100_000

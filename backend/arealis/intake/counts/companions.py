@@ -11,20 +11,20 @@ import pandas as pd
 
 from arealis.arrays import Floats, Ints
 from arealis.intake import vocabulary
-from arealis.intake.atlas import Atlas
-from arealis.intake.cells import check_size, interpolated, middles
+from arealis.intake.counts.cells import check_size, interpolated, middles
+from arealis.intake.counts.measures import denominator_numbers
+from arealis.intake.counts.roles import numeric_columns, population_columns
+from arealis.intake.counts.strata import find_strata, without_totals
 from arealis.intake.findings import Contents, Findings, MendableError, listed, quoted
-from arealis.intake.ids import plain_id
-from arealis.intake.join import join_rows
-from arealis.intake.keys import values_of
-from arealis.intake.measures import denominator_numbers
-from arealis.intake.periods import Period
-from arealis.intake.roles import numeric_columns, population_columns
-from arealis.intake.rows import Rows, filtered, joinable_table
-from arealis.intake.strata import find_strata, without_totals
-from arealis.intake.table import Table
-from arealis.intake.table_files import open_table
-from arealis.intake.timing import place_in_time
+from arealis.intake.joining.ids import plain_id
+from arealis.intake.joining.join import join_rows
+from arealis.intake.joining.keys import values_of
+from arealis.intake.joining.rows import Rows, filtered, joinable_table
+from arealis.intake.maps.atlas import Atlas
+from arealis.intake.tables.table import Table
+from arealis.intake.tables.table_files import open_table
+from arealis.intake.times.periods import Period
+from arealis.intake.times.timing import place_in_time
 from arealis.intake_spec import IntakeSpec, MapOptions, TableOptions
 
 _YEARS_LONG = {"quarter": 1 / 4, "month": 1 / 12}

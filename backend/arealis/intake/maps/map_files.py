@@ -25,10 +25,10 @@ from arealis.intake import limits
 from arealis.intake.archives import GZIP, ZIP, gunzip, reading, unzip
 from arealis.intake.decoding import decode
 from arealis.intake.findings import Contents, Findings, MendableError, listed, quoted
-from arealis.intake.geometry import Shapes, to_longitude_latitude
-from arealis.intake.json_maps import Json, json_features, parse_json_map
-from arealis.intake.table import Table, table_of_frame
-from arealis.intake.table_files import PARQUET, check_parquet_size
+from arealis.intake.maps.geometry import Shapes, to_longitude_latitude
+from arealis.intake.maps.json_maps import Json, json_features, parse_json_map
+from arealis.intake.tables.table import Table, table_of_frame
+from arealis.intake.tables.table_files import PARQUET, check_parquet_size
 from arealis.intake_spec import MapOptions
 
 _SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg")

@@ -9,13 +9,13 @@ import numpy as np
 
 from arealis.arrays import Ints
 from arealis.errors import InputError
-from arealis.intake.atlas import Atlas
 from arealis.intake.decoding import decode
 from arealis.intake.findings import Findings, MendableError, counted, listed, quoted
-from arealis.intake.ids import match_ids, plain_id, sort_key
+from arealis.intake.joining.ids import match_ids, plain_id, sort_key
 from arealis.intake.limits import read_upload
-from arealis.intake.neighbours import as_pairs
-from arealis.intake.numbers import is_number
+from arealis.intake.maps.atlas import Atlas
+from arealis.intake.maps.neighbours import as_pairs
+from arealis.intake.tables.numbers import is_number
 
 _FITS = 0.6  # the share of a file's pairs that touch on the map, from which its numbering is believed
 

@@ -9,12 +9,12 @@ import shapely
 from arealis.arrays import Ints
 from arealis.intake import vocabulary
 from arealis.intake.findings import Findings, MendableError, counted, listed, require_column
-from arealis.intake.geometry import Shapes, merge
-from arealis.intake.ids import sort_key
-from arealis.intake.keys import could_identify, is_serial, is_text, values_of
+from arealis.intake.joining.ids import sort_key
+from arealis.intake.joining.keys import could_identify, is_serial, is_text, values_of
 from arealis.intake.limits import MAX_REGIONS
-from arealis.intake.map_files import Features
-from arealis.intake.table import Table
+from arealis.intake.maps.geometry import Shapes, merge
+from arealis.intake.maps.map_files import Features
+from arealis.intake.tables.table import Table
 from arealis.intake_spec import MapOptions
 
 

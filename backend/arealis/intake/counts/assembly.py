@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.intake import measures, vocabulary
-from arealis.intake.atlas import Atlas
-from arealis.intake.cells import Cells, check_size, interpolated, middles, without_gaps
-from arealis.intake.companions import Strata, read_populations
+from arealis.intake import vocabulary
+from arealis.intake.counts import measures
+from arealis.intake.counts.cells import Cells, check_size, interpolated, middles, without_gaps
+from arealis.intake.counts.companions import Strata, read_populations
+from arealis.intake.counts.roles import Roles
 from arealis.intake.findings import Findings, MendableError, counted, listed, require_column
-from arealis.intake.marks import Outcomes, Source, suppression_bounds
-from arealis.intake.periods import Period
-from arealis.intake.roles import Roles
-from arealis.intake.rows import Rows
-from arealis.intake.timing import combined
+from arealis.intake.joining.rows import Rows
+from arealis.intake.maps.atlas import Atlas
+from arealis.intake.tables.marks import Outcomes, Source, suppression_bounds
+from arealis.intake.times.periods import Period
+from arealis.intake.times.timing import combined
 from arealis.intake_spec import Meaning
 from arealis.spec import Spec
 

@@ -14,10 +14,10 @@ from arealis.errors import InputError
 from arealis.intake import limits
 from arealis.intake.archives import GZIP, ZIP, gunzip, reading, unzip
 from arealis.intake.decoding import decode
-from arealis.intake.delimited import read_delimited
 from arealis.intake.findings import Findings
-from arealis.intake.layout import table_of_grid
-from arealis.intake.table import Table, cell_text, table_of_frame, tidy
+from arealis.intake.tables.delimited import read_delimited
+from arealis.intake.tables.layout import table_of_grid
+from arealis.intake.tables.table import Table, cell_text, table_of_frame, tidy
 from arealis.intake_spec import TableOptions
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".sas7bdat", ".xpt", ".dta")

@@ -8,13 +8,13 @@ from arealis.arrays import Bools, Ints
 from arealis.errors import InputError
 from arealis.intake import vocabulary
 from arealis.intake.findings import Contents, Findings, MendableError, counted, quoted, require_column
-from arealis.intake.ids import match_ids, plain_id, sort_key
-from arealis.intake.join import fill_down
-from arealis.intake.keys import Key, NoKeyError, could_identify, find_key, values_of, with_compound_keys
-from arealis.intake.periods import Period
-from arealis.intake.table import Table
-from arealis.intake.table_files import Sheets
-from arealis.intake.wide import lengthen_periods, lengthen_regions
+from arealis.intake.joining.ids import match_ids, plain_id, sort_key
+from arealis.intake.joining.join import fill_down
+from arealis.intake.joining.keys import Key, NoKeyError, could_identify, find_key, values_of, with_compound_keys
+from arealis.intake.tables.table import Table
+from arealis.intake.tables.table_files import Sheets
+from arealis.intake.tables.wide import lengthen_periods, lengthen_regions
+from arealis.intake.times.periods import Period
 from arealis.intake_spec import IntakeSpec
 
 _PREVIEW_ROWS = 20

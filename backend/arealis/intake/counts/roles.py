@@ -7,9 +7,9 @@ import numpy as np
 from arealis.arrays import Floats
 from arealis.intake import vocabulary
 from arealis.intake.findings import Findings, MendableError, quoted, require_column
-from arealis.intake.marks import is_mark, means_missing
-from arealis.intake.numbers import Spellings
-from arealis.intake.table import Table
+from arealis.intake.tables.marks import is_mark, means_missing
+from arealis.intake.tables.numbers import Spellings
+from arealis.intake.tables.table import Table
 from arealis.intake_spec import Columns
 
 _SAMPLE_ROWS = 20_000

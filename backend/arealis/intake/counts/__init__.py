@@ -1,0 +1,1 @@
+"""Private: matched rows to grids of counts, denominators and covariates."""

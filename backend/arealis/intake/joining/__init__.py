@@ -1,0 +1,1 @@
+"""Private: the table's rows matched to the map's regions."""

@@ -1,0 +1,1 @@
+"""Private: a map file to regions, their shapes and their neighbours."""

@@ -4,7 +4,8 @@ from arealis.intake.findings import Contents, Finding, MendableError
 from arealis.intake.joining.join import Unmatched
 from arealis.intake.limits import MAX_CELLS, MAX_REGIONS, MAX_UPLOAD_BYTES
 from arealis.intake.maps.map_files import MAP_SUFFIXES
-from arealis.intake.reading import Intake, read_files, read_frames
+from arealis.intake.reading import read_files, read_frames
+from arealis.intake.result import Intake
 from arealis.intake.tables.table_files import TABLE_SUFFIXES
 
 __all__ = [

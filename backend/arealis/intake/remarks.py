@@ -2,23 +2,40 @@
 
 import numpy as np
 
-from arealis.intake.findings import Findings, counted, listed
+from arealis.intake.findings import Finding, Findings, counted, listed, quoted
+from arealis.intake_spec import Columns
 from arealis.panel import Panel
 
 
-def summary(panel: Panel) -> str:
+def summary(panel: Panel, columns: Columns) -> list[Finding]:
     regions, periods = panel.shape
     labels, frequency = panel.timeline.labels, panel.timeline.frequency
-    observed, suppressed = int(panel.is_observed.sum()), int(panel.is_suppressed.sum())
-    span = f"{labels[0]} to {labels[-1]}" if periods > 1 else labels[0]
-    return (
+    imputed = 0 if getattr(panel, "imputed", None) is None else int(panel.imputed.sum())
+    observed, suppressed = int(panel.is_observed.sum()) - imputed, int(panel.is_suppressed.sum())
+    kinds = [
+        f"{observed:,} observed ({int((panel.observed == 0).sum()):,} zero)",
+        f"{imputed:,} imputed" if imputed else f"{suppressed:,} suppressed",
+        f"{regions * periods - observed - imputed - suppressed:,} missing",
+    ]
+    size = (
         f"{counted(regions, 'region')} by {counted(periods, 'period' if frequency == 'other' else frequency)} "
-        f"({span}): "
-        f"{counted(regions * periods, 'cell')}, of which {observed:,} observed ({int((panel.observed == 0).sum()):,} "
-        "zero), "
-        f"{suppressed:,} suppressed and {regions * periods - observed - suppressed:,} missing."
-        + (f" The observed counts total {np.nansum(panel.observed):,.0f}." if panel.holds_counts else "")
+        f"({labels[0]}{f' to {labels[-1]}' * (periods > 1)}): {counted(regions * periods, 'cell')}, of which "
+        + listed(kinds)
+        + (f". The observed counts total {np.nansum(panel.observed):,.0f}." if panel.holds_counts else ".")
     )
+    named = {role: [name] if isinstance(name, str) else name for role, name in columns if name}
+    roles = "; ".join(f"{role} {quoted(names)}" for role, names in named.items())
+    return [Finding("info", "summary", size), Finding("info", "columns", f"Columns: {roles}.")]
+
+
+def remark_on_vacant(labels: list[str], left_out: bool, findings: Findings) -> None:
+    said = f"{counted(len(labels), 'region')} of the map with no rows: {listed(labels, 20)}."
+    if labels and left_out:
+        findings.info("no_data", f"{said} They were left out.")
+    elif labels:
+        findings.warn(
+            "no_data", f"{said} They stay on the map and are predicted; to leave them out, set map.only_with_data."
+        )
 
 
 def remark_on_series(panel: Panel, labels: list[str], findings: Findings) -> None:

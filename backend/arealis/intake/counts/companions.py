@@ -19,17 +19,23 @@ from arealis.intake.findings import Contents, Findings, MendableError, listed, q
 from arealis.intake.joining.ids import plain_id
 from arealis.intake.joining.join import join_rows
 from arealis.intake.joining.keys import values_of
-from arealis.intake.joining.rows import Rows, filtered, joinable_table
+from arealis.intake.joining.rows import dated_rows, filtered, joinable_table
 from arealis.intake.maps.atlas import Atlas
 from arealis.intake.tables.table import Table
 from arealis.intake.tables.table_files import open_table
 from arealis.intake.times.periods import Period
-from arealis.intake.times.timing import place_in_time
 from arealis.intake_spec import IntakeSpec, MapOptions, TableOptions
 
 _YEARS_LONG = {"quarter": 1 / 4, "month": 1 / 12}
 _FARTHEST_YEARS = 15
 _SEX_CODES = {"m": "male", "males": "male", "men": "male", "f": "female", "females": "female", "women": "female"}
+
+
+@dataclass(frozen=True)
+class Companions:
+    populations: Path | None = None
+    reference_rates: Path | None = None
+    neighbours: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -122,14 +128,12 @@ def read_populations(
         table, key = joinable_table(open_table(path, options, atlas.names), atlas.attributes, plain, Contents(), own)
         table = _same_filters(table, spec.table, own)
         regions = join_rows(table, key, atlas, spec.map.matches, Findings())[0]
-        table, regions = table.keep(regions >= 0), regions[regions >= 0]
-        timing = place_in_time(table, regions, None, {key.column}, options, own)
-        rows = Rows(table, regions, timing.of_row, timing.periods).keep(timing.of_row >= 0)
-        taken = {key.column, *timing.candidates}
+        rows = dated_rows(table, key.column, regions, plain, own)
+        taken = rows.spent
         column = _population_column(rows.table, taken, spec.columns.population)
         values = denominator_numbers(rows.table, column, options, own, whole=True)
         columns = _counterparts(rows.table, strata, taken | {column})
-        dividing = find_strata(rows.table, rows.cells, None, taken | {column}, [key.column, *timing.columns])
+        dividing = find_strata(rows.table, rows.cells, None, taken | {column}, rows.keys)
         keep, dividing = without_totals(rows.table, rows.cells, dividing, values, own)
         rows, values = rows.keep(keep), values[keep]
         if not any(columns):
@@ -149,7 +153,7 @@ def read_populations(
         f"Populations come from column '{column}' of {path.name}"
         + (f", summed over {listed(pooled)}." if pooled else "."),
     )
-    if not timing.columns:
+    if not rows.timing.columns:
         return np.repeat(grid, len(periods), axis=2)
     return _in_periods(grid, rows.periods, periods, path.name, findings)
 

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from arealis.arrays import Bools, Floats
-from arealis.intake import vocabulary
 from arealis.intake.counts.assembly import Layout
 from arealis.intake.counts.cells import Cells, check_size, summed
 from arealis.intake.counts.companions import read_reference_rates, years_long
@@ -16,7 +15,6 @@ from arealis.intake.counts.roles import Roles
 from arealis.intake.findings import Findings, MendableError, counted
 from arealis.spec import Spec
 
-RATES_PER = 100_000
 _LENGTHS = ("day", "week", "month", "quarter", "year", "other")
 
 
@@ -118,7 +116,7 @@ def imputed(cells: Cells, spec: Spec) -> Cells:
     return replace(cells, low=filled, high=filled)
 
 
-def with_expected(cells: Cells, strata: list[str], spec: Spec, findings: Findings) -> Cells:
+def with_expected(cells: Cells, strata: list[str], roles: Roles, spec: Spec, findings: Findings) -> Cells:
     if cells.expected is not None:
         _remark_on_expected(cells.pooled(), findings)
         return cells
@@ -135,7 +133,7 @@ def with_expected(cells: Cells, strata: list[str], spec: Spec, findings: Finding
             "table.filter.",
             "columns.outcome",
         )
-    if len(set(np.round(years_long(cells.periods)))) > 1:
+    if len(set(np.round(years_long(cells.periods)))) > 1 and not roles.counts_trials:
         findings.warn(
             "uneven_periods",
             "The periods differ in length. The population was taken as each period's whole exposure, such as "
@@ -196,12 +194,10 @@ def without_unusable(cells: Cells, labels: list[str], findings: Findings) -> Cel
     )
 
 
-def head_count(cells: Cells, roles: Roles, spec: Spec) -> Floats | None:
-    """(N, T). People are averaged over a longer period; trials, such as births, are added up."""
+def with_head_counts(cells: Cells, roles: Roles, spec: Spec) -> Cells:
+    """People are averaged over a longer period; trials, such as births, stay added up."""
     if cells.population is None:
-        return None
-    trials = spec.family == "binomial" or (
-        roles.population and vocabulary.TRIALS.spell(roles.population) and not vocabulary.AMOUNT.spell(roles.population)
-    )
-    population = cells.population[0] if cells.spans is None or trials else cells.population[0] / cells.spans
-    return np.where(population > 0, population, np.nan)
+        return cells
+    stays = spec.family == "binomial" or roles.counts_trials
+    population = cells.population if cells.spans is None or stays else cells.population / cells.spans
+    return replace(cells, population=np.where(population > 0, population, np.nan))

@@ -51,15 +51,11 @@ def denominator_numbers(table: Table, column: str, options: TableOptions, findin
     return values
 
 
-def is_named_as_a_rate(column: str) -> bool:
-    return vocabulary.RATE.within(column)
-
-
 def are_counts(values: Floats, roles: Roles, family: Family | None) -> bool:
     """Whether the outcome is meant as counts, even if a few of its values are not."""
     if family is not None:
         return family != "gaussian"
-    if is_named_as_a_rate(roles.outcome):
+    if vocabulary.RATE.within(roles.outcome):
         return False
     known = values[~np.isnan(values)]
     if roles.expected:

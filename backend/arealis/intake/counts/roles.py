@@ -21,6 +21,17 @@ class Roles:
     expected: str | None
     population: str | None
 
+    @property
+    def columns(self) -> set[str]:
+        return set(filter(None, (self.outcome, self.expected, self.population)))
+
+    @property
+    def counts_trials(self) -> bool:
+        """Whether the population, such as births, accrues over a period instead of standing through it."""
+        name = self.population or ""
+        accrues = vocabulary.TRIALS.spell(name) and not vocabulary.AMOUNT.spell(name)
+        return accrues or "".join(vocabulary.words(name)) in ("personyears", "pyears", "pyrs", "persontime")
+
 
 def numeric_columns(table: Table, taken: set[str]) -> dict[str, Floats]:
     """A sample of each column that mostly holds numbers. Good enough to guess from, not to keep."""

@@ -15,6 +15,7 @@ from arealis.intake.tables.table import Table
 from arealis.intake.tables.table_files import Sheets
 from arealis.intake.tables.wide import lengthen_periods, lengthen_regions
 from arealis.intake.times.periods import Period
+from arealis.intake.times.timing import Timing, place_in_time
 from arealis.intake_spec import IntakeSpec
 
 _PREVIEW_ROWS = 20
@@ -24,9 +25,23 @@ _MOST_CATEGORIES = 100
 @dataclass(frozen=True, eq=False)
 class Rows:
     table: Table
+    region_column: str
+    timing: Timing
     regions: Ints
     times: Ints
-    periods: list[Period]
+
+    @property
+    def periods(self) -> list[Period]:
+        return self.timing.periods
+
+    @property
+    def keys(self) -> list[str]:
+        return [self.region_column, *self.timing.columns]
+
+    @property
+    def spent(self) -> set[str]:
+        """Columns that say where or when, and so measure nothing."""
+        return {self.region_column, *self.timing.candidates}
 
     @property
     def cells(self) -> Ints:
@@ -34,6 +49,20 @@ class Rows:
 
     def keep(self, rows: Bools) -> "Rows":
         return replace(self, table=self.table.keep(rows), regions=self.regions[rows], times=self.times[rows])
+
+
+def dated_rows(table: Table, region_column: str, regions: Ints, spec: IntakeSpec, findings: Findings) -> Rows:
+    """The rows that have both a region and a period."""
+    if (regions < 0).all():
+        raise MendableError(
+            f"No row of {table.source} belongs to just one region of the map. Set map.id to the map's column that "
+            f"holds the same as '{region_column}', or join by a code.",
+            "map.id",
+        )
+    table, regions, named = table.keep(regions >= 0), regions[regions >= 0], spec.columns
+    taken = set(filter(None, (region_column, named.outcome, named.expected, named.population, *(named.strata or ()))))
+    timing = place_in_time(table, regions, named.period, taken, spec.table, findings)
+    return Rows(table, region_column, timing, regions, timing.of_row).keep(timing.of_row >= 0)
 
 
 def joinable_table(

@@ -76,6 +76,13 @@ class Outcomes:
     high: Floats
     suppressed: Bools
 
+    @property
+    def exact(self) -> Floats:
+        return np.where(self.suppressed, np.nan, self.low)
+
+    def keep(self, rows: Bools) -> "Outcomes":
+        return Outcomes(self.low[rows], self.high[rows], self.suppressed[rows])
+
 
 def read_outcomes(table: Table, column: str, spec: IntakeSpec, findings: Findings, *, whole: bool) -> Outcomes:
     table = _without_footnotes(table, column, spec, findings)
@@ -88,7 +95,7 @@ def read_outcomes(table: Table, column: str, spec: IntakeSpec, findings: Finding
     low, high, suppressed = numbers, numbers.copy(), np.zeros(len(table), dtype=bool)
     published = numbers[~np.isnan(numbers)]
     source = Source.of(table)
-    holds_counts = whole or bool(np.all(published == np.round(published)))
+    holds_counts = whole and (published % 1 > 0).sum() <= 0.2 * (published > 0).sum()
     for level in np.flatnonzero(is_marked):
         rows, mark = codes == level, texts.iloc[level]
         where = f"{table.where(rows.argmax(), column)}: '{shortened(mark)}'"

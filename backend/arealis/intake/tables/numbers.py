@@ -112,6 +112,8 @@ def _likely_mark(table: Table, spellings: Spellings, whole: bool) -> str | None:
         return other
     usual = "." if table.separator in (",", " ") else None
     if whole and len(plain) >= 3:
-        # Counts on both sides of 1,000, unless the rest of the file says that this mark is the decimal one.
-        return mark if elsewhere == {mark} or (usual == mark and ambiguous.sum() < 3) else other
+        # Counts on both sides of 1,000; but in a comma-separated file, a stray 3.142 is more likely a mistake.
+        if usual == mark and ambiguous.sum() < 3:
+            return mark
+        return None if elsewhere == {mark} else other
     return mark if elsewhere == {mark} else usual

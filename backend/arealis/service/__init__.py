@@ -1,0 +1,1 @@
+"""Private: the REST API, accounts, the job table, storage and settings."""

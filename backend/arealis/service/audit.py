@@ -1,0 +1,22 @@
+"""The record of who did what."""
+
+from typing import Literal
+
+from sqlalchemy.orm import Session
+
+from arealis.service.records import AuditEntry, Credential, DatasetRecord, FitRecord, User
+
+Action = Literal[
+    "uploaded", "ran", "cancelled", "exported", "shared", "unshared", "deleted",
+    "signed_in", "added", "changed_password", "promoted", "demoted", "took_work",
+]  # fmt: skip
+
+_KINDS = {DatasetRecord: "dataset", FitRecord: "fit", User: "user", Credential: "token"}
+
+
+def record(
+    session: Session, actor: str, action: Action, item: DatasetRecord | FitRecord | User | Credential, what: str = ""
+) -> None:
+    """Add an entry to the transaction of the deed itself, so that neither happens without the other."""
+    detail = f"{item.name}: {what}" if what else item.name
+    session.add(AuditEntry(user=actor, action=action, kind=_KINDS[type(item)], item=item.id, detail=detail))

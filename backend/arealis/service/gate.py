@@ -1,0 +1,55 @@
+"""The API's entrance. It runs before any route and before a body is read, so a new route is closed by default."""
+
+from sqlalchemy.exc import SQLAlchemyError
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from arealis.service.credentials import identify
+from arealis.service.refusals import refusal, refusal_for
+from arealis.service.store import Store
+
+PROBES = {("GET", "/health"), ("GET", "/ready")}
+OPEN_TO_ALL = PROBES | {("GET", "/session"), ("POST", "/session")}
+SIGN_IN_FIRST = "Sign in first, or send an API token as 'Authorization: Bearer TOKEN'."
+
+_UPLOAD = ("POST", "/datasets")
+_OTHER_BODIES_MB = 2
+
+
+def _limited(receive: Receive, declared: str, megabytes: int) -> Receive:
+    received = 0
+
+    def require_room(size: int) -> None:
+        if size > megabytes * 2**20:
+            raise HTTPException(413, f"The request is larger than the {megabytes} MB that this server accepts.")
+
+    async def receive_within_limit() -> Message:
+        nonlocal received
+        require_room(int(declared) if declared.isdecimal() else 0)
+        message = await receive()
+        received += len(message.get("body", b""))
+        require_room(received)
+        return message
+
+    return receive_within_limit
+
+
+class Gate:
+    def __init__(self, app: ASGIApp, store: Store) -> None:
+        self.app, self.store = app, store
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "lifespan":
+            return await self.app(scope, receive, send)
+        request = HTTPConnection(scope)
+        route = scope.get("method"), scope["path"].removeprefix(scope.get("root_path", ""))
+        try:
+            caller = None if route in PROBES else await identify(self.store, request)
+        except SQLAlchemyError as error:
+            return await refusal_for(error)(scope, receive, send)
+        if caller is None and route not in OPEN_TO_ALL:
+            return await refusal(401, SIGN_IN_FIRST)(scope, receive, send)
+        megabytes = self.store.settings.max_upload_mb if route == _UPLOAD else _OTHER_BODIES_MB
+        scope["arealis.caller"] = caller
+        await self.app(scope, _limited(receive, request.headers.get("content-length", ""), megabytes), send)

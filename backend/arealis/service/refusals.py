@@ -1,0 +1,81 @@
+"""The one shape of every error: {"error": {"code": ..., "message": ...}}."""
+
+import json
+import logging
+from http import HTTPStatus
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from sqlalchemy.exc import IntegrityError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+from sqlalchemy.orm.exc import StaleDataError
+from starlette.exceptions import HTTPException
+
+from arealis.errors import InputError, UnavailableError
+from arealis.service.storage import StorageError, is_disk_full
+
+_CODES = {
+    400: "bad_input",
+    401: "not_signed_in",
+    403: "forbidden",
+    404: "not_found",
+    409: "conflict",
+    413: "too_large",
+    422: "bad_input",
+    429: "throttled",
+    500: "internal",
+    503: "not_ready",
+    507: "disk_full",
+}
+
+log = logging.getLogger(__name__)
+
+
+def refusal(status: int, message: str, *, code: str | None = None, headers: dict[str, str] | None = None) -> Response:
+    error = {"code": code or _CODES.get(status) or HTTPStatus(status).name.lower(), "message": message}
+    challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    return Response(json.dumps({"error": error}), status, challenge | (headers or {}), "application/json")
+
+
+def _describe_faults(error: RequestValidationError) -> str:
+    faults = []
+    for fault in error.errors():
+        key = ".".join(str(part) for part in fault["loc"][1:]) or "the body"
+        if fault["type"] == "json_invalid":
+            faults.append("the body is not valid JSON")
+        elif fault["type"] == "extra_forbidden":
+            faults.append(f"'{key}' is not a known key; remove it or check its spelling")
+        else:
+            faults.append(f"'{key}': {fault['msg']}")
+    return f"In the request: {'; '.join(faults[:10])}."
+
+
+def refusal_for(error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return refusal(error.status_code, error.detail, headers=dict(error.headers or {}))
+    if isinstance(error, RequestValidationError):
+        return refusal(422, _describe_faults(error))
+    if isinstance(error, UnavailableError):
+        return refusal(404, str(error), code="unavailable")
+    if isinstance(error, InputError):
+        return refusal(422, str(error))
+    if isinstance(error, IntegrityError | StaleDataError):
+        return refusal(409, "Someone changed or deleted this at the same moment. Reload and try again.")
+    if is_disk_full(error):
+        return refusal(507, "The server's disk is full, so nothing was saved. Delete some fits, then try again.")
+    if isinstance(error, OperationalError | PoolTimeoutError | StorageError):
+        part = "storage" if isinstance(error, StorageError) else "database"
+        log.warning("The %s cannot be used.", part)
+        return refusal(503, f"The {part} cannot be used just now. Try again shortly.", headers={"Retry-After": "5"})
+    if isinstance(error, OSError):
+        log.error("A file could not be used.", exc_info=error)
+    return refusal(500, "Arealis failed unexpectedly. The server's log says where.")
+
+
+def answer_errors(api: FastAPI) -> None:
+    async def handle(_: Request, error: Exception) -> Response:
+        return refusal_for(error)
+
+    expected = (HTTPException, RequestValidationError, InputError, IntegrityError, StaleDataError)
+    for kind in (*expected, OperationalError, PoolTimeoutError, OSError, Exception):
+        api.add_exception_handler(kind, handle)

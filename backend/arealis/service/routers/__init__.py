@@ -1,0 +1,1 @@
+"""Private: one router for each resource of the REST API."""

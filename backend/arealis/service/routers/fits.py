@@ -1,0 +1,100 @@
+"""Fits: submitting, following, cancelling, sharing and deleting them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Header, HTTPException, Response
+from pydantic import Field
+
+from arealis.service import audit, jobs, trash
+from arealis.service.access import Me, OwnFit, TheStore, VisibleFit, readable, readable_dataset, visible_to
+from arealis.service.changes import delete_fits, rename_or_share
+from arealis.service.records import FitRecord, Status
+from arealis.service.responses import GeoJSONResponse, Page, Paging
+from arealis.service.schemas import Answer, Body, Change, Fit, Id, Name
+from arealis.service.stored_fits import StoredFit
+from arealis.service.submission import submit
+from arealis.spec import Spec
+
+router = APIRouter(tags=["fits"])
+
+IdempotencyKey = Annotated[Name | None, Header(description="A repeat with the same key makes no second fit.")]
+
+
+class FitRequest(Body):
+    dataset: str
+    spec: Spec = Spec()
+    name: Name | None = None
+
+
+class BatchRequest(Body):
+    dataset: str
+    spec: Spec = Spec()
+    models: list[Name] = Field(min_length=1, max_length=30)
+
+
+class Batch(Answer):
+    id: str
+    fits: list[Fit]
+
+
+@router.post("/fits", status_code=202)
+def submit_fit(request: FitRequest, store: TheStore, me: Me, idempotency_key: IdempotencyKey = None) -> Fit:
+    """Queue a fit. Reading keys that the spec leaves out come from the data set's own spec."""
+    dataset = readable_dataset(request.dataset, store, me)
+    (fit,) = submit(dataset, me, [request.spec], name=request.name, key=idempotency_key, as_batch=False)
+    return Fit.of(fit, me)
+
+
+@router.post("/batches", status_code=202)
+def submit_batch(request: BatchRequest, store: TheStore, me: Me, idempotency_key: IdempotencyKey = None) -> Batch:
+    """Queue one fit for each model, or none if any is refused."""
+    dataset = readable_dataset(request.dataset, store, me)
+    specs = [request.spec.model_copy(update={"model": model}) for model in dict.fromkeys(request.models)]
+    fits = submit(dataset, me, specs, name=None, key=idempotency_key, as_batch=True)
+    return Batch(id=str(fits[0].batch), fits=[Fit.of(fit, me) for fit in fits])
+
+
+@router.get("/fits")
+def list_fits(
+    me: Me, page: Paging, dataset: Id | None = None, status: Status | None = None, batch: Id | None = None
+) -> Page[Fit]:
+    filters = ((FitRecord.dataset_id, dataset), (FitRecord.status, status), (FitRecord.batch, batch))
+    conditions = [column == value for column, value in filters if value is not None]
+    return page.of(FitRecord, [visible_to(me, FitRecord), *conditions], lambda fit: Fit.of(fit, me))
+
+
+@router.get("/fits/{fit_id}")
+async def get_fit(fit: VisibleFit, me: Me) -> Fit:
+    return Fit.of(fit, me)
+
+
+@router.patch("/fits/{fit_id}")
+def change_fit(fit: OwnFit, change: Change, store: TheStore, me: Me) -> Fit:
+    """Rename it, or share it with the team. A shared fit shows the counts that it was fitted to."""
+    with store.transaction() as session:
+        rename_or_share(session, me.name, fit, change)
+    return Fit.of(fit, me)
+
+
+@router.post("/fits/{fit_id}/cancel")
+def cancel_fit(fit: OwnFit, store: TheStore, me: Me) -> Fit:
+    with store.transaction() as session:
+        if jobs.cancel(session, fit):
+            audit.record(session, me.name, "cancelled", fit)
+    fit = readable(store, me, FitRecord, fit.id)
+    if fit.status != "cancelled":
+        raise HTTPException(409, f"This fit has already ended: its status is '{fit.status}'.")
+    return Fit.of(fit, me)
+
+
+@router.delete("/fits/{fit_id}", status_code=204)
+def delete_fit(fit: OwnFit, store: TheStore, me: Me) -> None:
+    """Delete it and its files. One that is running is stopped."""
+    with store.transaction() as session:
+        delete_fits(session, me.name, FitRecord.id == fit.id)
+    trash.empty(store)
+
+
+@router.get("/fits/{fit_id}/shapes", response_class=GeoJSONResponse)
+def fit_shapes(fit: VisibleFit, store: TheStore) -> Response:
+    return GeoJSONResponse(StoredFit(store, fit).shapes_file.read_bytes())

@@ -1,0 +1,92 @@
+"""Accepting fits. Whatever can be refused is refused here, before anything is queued."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from sqlalchemy import select
+from sqlalchemy.exc import IntegrityError
+from starlette.exceptions import HTTPException
+
+from arealis.intake import Intake
+from arealis.models import resolve
+from arealis.service import audit, jobs, trash
+from arealis.service.accounts import digest
+from arealis.service.datasets import StoredDataset
+from arealis.service.memory import memory_for_a_fit, require_memory
+from arealis.service.records import FINDINGS_FILE, PANEL_FILE, SHAPES_FILE, FitRecord, User, new_id
+from arealis.service.responses import shapes_geojson
+from arealis.service.store import Store
+from arealis.spec import Spec
+
+
+def _submitted_before(store: Store, owner: User, key: str | None, request_digest: str) -> list[FitRecord]:
+    if key is None:
+        return []
+    same_key = select(FitRecord).where(FitRecord.owner_id == owner.id, FitRecord.idempotency_key == key)
+    with store.transaction() as session:
+        fits = list(session.scalars(same_key.order_by(FitRecord.position)))
+    if fits and fits[0].request_digest != request_digest:
+        raise HTTPException(409, "This Idempotency-Key was used for a different request. Use a new key.")
+    return fits
+
+
+def _store_input(store: Store, fit: FitRecord, intake: Intake) -> None:
+    """A fit keeps what it was made from, so that no later change to the data set or to intake can alter it."""
+    with TemporaryDirectory(prefix="arealis-") as workspace:
+        intake.panel.save(Path(workspace, PANEL_FILE))
+        Path(workspace, SHAPES_FILE).write_text(shapes_geojson(intake.shapes), encoding="utf-8")
+        Path(workspace, FINDINGS_FILE).write_text(json.dumps([asdict(finding) for finding in intake.findings]))
+        store.storage.put_folder(Path(workspace), fit.input_folder)
+
+
+def submit(
+    dataset: StoredDataset, owner: User, specs: Sequence[Spec], *, name: str | None, key: str | None, as_batch: bool
+) -> list[FitRecord]:
+    """Queue a fit for each spec, or none at all. A repeat under the same idempotency key gives the first one's fits."""
+    store = dataset.store
+    request = [dataset.record.id, name, as_batch, [spec.model_dump(mode="json") for spec in specs]]
+    request_digest = digest(json.dumps(request, sort_keys=True))
+    if earlier := _submitted_before(store, owner, key, request_digest):
+        return earlier
+
+    # Any worker may take the fit, so the smallest sets the limit.
+    memory = min((worker.memory for worker in jobs.live_workers(store)), default=memory_for_a_fit(store.settings))
+    batch = new_id() if as_batch else None
+    fits: dict[FitRecord, Intake] = {}
+    for position, asked in enumerate(specs):
+        intake = dataset.intake(asked)
+        spec = resolve(intake.panel, intake.spec)
+        require_memory(intake.panel, spec, memory)
+        fit = FitRecord(
+            id=new_id(),
+            name=name or f"{dataset.record.name}, {spec.model}",
+            owner_id=owner.id,
+            dataset_id=dataset.record.id,
+            spec=spec.model_dump(mode="json"),
+            periods=list(intake.panel.timeline.labels),
+            frequency=intake.panel.timeline.frequency,
+            batch=batch,
+            position=position,
+            idempotency_key=key,
+            request_digest=request_digest,
+        )
+        fits[fit] = intake
+
+    try:
+        with trash.writing(store, [fit.folder for fit in fits]) as session:
+            for fit, intake in fits.items():
+                _store_input(store, fit, intake)
+            for fit in fits:
+                session.add(fit)
+                audit.record(session, owner.name, "ran", fit)
+                session.flush()
+                session.refresh(fit)
+    except IntegrityError:
+        if twin := _submitted_before(store, owner, key, request_digest):
+            return twin
+        raise
+    store.broker.send(len(fits))
+    return list(fits)

@@ -1,0 +1,57 @@
+"""Nine square regions by ten months: simulated counts that fit in a moment."""
+
+import json
+
+import numpy as np
+
+REGIONS = [f"0{number}" for number in range(1, 10)]
+PERIODS = [f"2020-{month:02d}" for month in range(1, 11)]
+
+QUICK = {"model": "car", "sampler": {"target_ess": 20, "chains": 2}}
+
+
+def lasting(seconds, **keys):
+    """A spec whose target is out of reach, so that it samples for about this long on any machine."""
+    return {"model": "hcar", "sampler": {"target_ess": 100_000, "chains": 2, "max_seconds": seconds}, **keys}
+
+
+def table_text(seed=1):
+    rng = np.random.default_rng(seed)
+    rows = [
+        f"{region},{period},{rng.poisson(20 + 3 * position)},{10_000 + 500 * position},{rng.normal(30, 5):.1f}\n"
+        for position, region in enumerate(REGIONS)
+        for period in PERIODS
+    ]
+    return "region,month,cases,population,pm10\n" + "".join(rows)
+
+
+def map_text():
+    features = []
+    for position, region in enumerate(REGIONS):
+        x, y = 10 + position % 3, 45 + position // 3
+        square = {"type": "Polygon", "coordinates": [[[x, y], [x + 1, y], [x + 1, y + 1], [x, y + 1], [x, y]]]}
+        features.append(
+            {"type": "Feature", "properties": {"region": region, "name": f"Area {region}"}, "geometry": square}
+        )
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def write(folder, table=None):
+    (folder / "cases.csv").write_text(table or table_text())
+    (folder / "areas.geojson").write_text(map_text())
+    return folder / "cases.csv", folder / "areas.geojson"
+
+
+def post_files(client, table=None, name="cases.csv", **form):
+    files = {"table": (name, table or table_text()), "regions": ("areas.geojson", map_text())}
+    return client.post("/datasets", files=files, data=form)
+
+
+def upload(client, table=None):
+    return post_files(client, table).raise_for_status().json()["id"]
+
+
+def submit(client, dataset, spec=QUICK):
+    response = client.post("/fits", json={"dataset": dataset, "spec": spec})
+    assert response.status_code == 202, response.text
+    return response.json()["id"]

@@ -1,0 +1,169 @@
+"""One attempt at one fit. It works in a local scratch folder and copies that to a stored folder of its own."""
+
+import logging
+import shutil
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TypeVar
+
+from sqlalchemy.exc import OperationalError, SQLAlchemyError
+
+from arealis.errors import InputError
+from arealis.panel import Panel
+from arealis.results import Fit, Progress, run_fit
+from arealis.service import jobs
+from arealis.service.records import PANEL_FILE, FitRecord
+from arealis.service.storage import StorageError, files_under, is_disk_full
+from arealis.service.store import Store
+from arealis.spec import parse_spec
+
+T = TypeVar("T")
+
+_CHECKPOINT = "checkpoint.npz"
+_REPORT_SECONDS = 0.4  # also how soon a cancel is noticed
+_OUTAGE_SECONDS = 600
+
+log = logging.getLogger(__name__)
+
+
+class _Lost(Exception):
+    """The fit was cancelled, deleted or given to another worker."""
+
+
+class _Stopping(Exception):
+    """This worker was asked to stop."""
+
+
+def scratch_root(store: Store) -> Path:
+    return store.settings.home / "scratch"
+
+
+class Run:
+    def __init__(self, store: Store, fit: FitRecord, asked_to_stop: Callable[[], bool]) -> None:
+        self._store, self._fit, self._asked_to_stop = store, fit, asked_to_stop
+        self._scratch = scratch_root(store) / str(fit.run)
+        self._working = self._scratch / "fit"
+        self._stored = fit.run_folder(fit.run)
+        self._copied: dict[str, tuple[int, int]] = {}
+        self._reported = 0.0
+
+    def carry_out(self) -> None:
+        store, fit = self._store, self._fit
+        log.info("Fit %s %s.", fit.id, "resumes from its checkpoint" if fit.stored_run else "starts")
+        try:
+            self._fit_and_publish()
+            log.info("Fit %s is done.", fit.id)
+        except _Stopping:
+            jobs.hand_back(store, fit)
+        except Exception as error:
+            self._through_outage(partial(self._end_after, error))
+        with suppress(SQLAlchemyError, StorageError):
+            self._remove_leftovers()
+
+    def _end_after(self, error: Exception) -> None:
+        store, fit = self._store, self._fit
+        # A report that changes nothing tells whether the fit is still ours; if not, the error is only a symptom.
+        if not jobs.report(store, fit, run=fit.run):
+            log.info("Fit %s is stopped: it was cancelled, deleted or taken over.", fit.id)
+        elif isinstance(error, InputError):
+            jobs.fail(store, fit, str(error))
+        elif is_disk_full(error):
+            jobs.fail(store, fit, "The disk is full, so no result was kept. Free some space, then run the fit again.")
+        elif isinstance(error, MemoryError):
+            jobs.fail(store, fit, "The worker ran out of memory. Fit fewer periods, or choose a simpler model.")
+        else:
+            log.error("Attempt %d at fit %s failed.", fit.attempts, fit.id, exc_info=error)
+            # A checkpoint that cannot be read would fail every attempt, so the last starts afresh.
+            if fit.attempts + 1 == store.settings.max_attempts:
+                jobs.report(store, fit, stored_run=None)
+            jobs.retry(store, fit, f"It failed with {type(error).__name__}; the worker's log says where.")
+
+    def _fit_and_publish(self) -> None:
+        try:
+            self._through_outage(self._fetch)
+            result = run_fit(
+                Panel.load(self._scratch / PANEL_FILE),
+                parse_spec(self._fit.spec),
+                self._working,
+                on_progress=self._on_progress,
+                on_checkpoint=self._on_checkpoint,
+                checkpoint_seconds=self._store.settings.checkpoint_seconds,
+            )
+            self._publish(result)
+        finally:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _fetch(self) -> None:
+        self._working.mkdir(parents=True, exist_ok=True)
+        self._store.storage.get(f"{self._fit.input_folder}/{PANEL_FILE}", self._scratch / PANEL_FILE)
+        if self._fit.stored_run:
+            earlier = self._fit.run_folder(self._fit.stored_run)
+            # The checkpoint first: draws that are newer than it do no harm, should their writer still be alive.
+            self._store.storage.get(f"{earlier}/{_CHECKPOINT}", self._working / _CHECKPOINT)
+            self._store.storage.get_folder(f"{earlier}/draws", self._working / "draws")
+
+    def _report(self, **values: object) -> None:
+        if not jobs.report(self._store, self._fit, **values):
+            raise _Lost
+
+    def _on_progress(self, progress: Progress) -> None:
+        if self._asked_to_stop():
+            raise _Stopping
+        if time.monotonic() - self._reported >= _REPORT_SECONDS:
+            with suppress(OperationalError):  # sampling goes on while the database restarts
+                self._report(progress=asdict(progress))
+            self._reported = time.monotonic()
+
+    def _copy(self, names: list[str]) -> None:
+        for name in names:
+            status = (self._working / name).stat()
+            if self._copied.get(name) != (version := (status.st_size, status.st_mtime_ns)):
+                self._store.storage.put(self._working / name, f"{self._stored}/{name}")
+                self._copied[name] = version
+
+    def _on_checkpoint(self) -> None:
+        try:
+            self._copy([*(f"draws/{name}" for name in files_under(self._working / "draws")), _CHECKPOINT])
+            self._report(stored_run=self._fit.run)
+        except (StorageError, OperationalError) as error:
+            log.warning("A checkpoint of fit %s was not stored (%s).", self._fit.id, type(error).__name__)
+
+    def _copy_result(self) -> None:
+        names = [name for name in files_under(self._working) if name != _CHECKPOINT]
+        self._copy(names)
+        self._report(stored_run=None)  # the checkpoint goes now, because a published folder must never change
+        for name in self._copied.keys() - names:
+            self._store.storage.remove(f"{self._stored}/{name}")
+
+    def _publish(self, result: Fit) -> None:
+        """Nobody reads the folder until the row says `done`, so the result appears whole or not at all."""
+        self._through_outage(self._copy_result)
+        if not self._through_outage(lambda: jobs.finish(self._store, self._fit, result.summary, list(result.tables))):
+            raise _Lost
+
+    def _through_outage(self, step: Callable[[], T]) -> T:
+        """Repeat a step while the database or the storage is away, since the work in hand may have taken hours."""
+        deadline = time.monotonic() + _OUTAGE_SECONDS
+        while True:
+            try:
+                return step()
+            except (OperationalError, StorageError) as error:
+                hopeless = is_disk_full(error) or isinstance(error.__cause__, FileNotFoundError)
+                if hopeless or self._asked_to_stop() or time.monotonic() > deadline:
+                    raise
+                time.sleep(1)
+
+    def _remove_leftovers(self) -> None:
+        """Once the fit has ended, only the run that finished it keeps a folder."""
+        with self._store.transaction() as session:
+            fit = session.get(FitRecord, self._fit.id)
+        if fit is None:
+            self._store.storage.remove(self._fit.folder)
+        elif fit.status not in jobs.UNFINISHED:
+            runs = {name.partition("/")[0] for name in self._store.storage.names(fit.runs_folder)}
+            for run in runs - {fit.stored_run}:
+                self._store.storage.remove(fit.run_folder(run))

@@ -1,0 +1,47 @@
+"""Private: the `arealis` command. Each command imports the heavy packages only when it runs."""
+
+import sys
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from arealis.cli import backup, check, export, fit, models, questions, serve, users
+from arealis.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+_TEAM = "Run a team's server"
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Commands": [serve.serve, check.check, fit.fit, models.models],
+    "Ask of a finished fit": [questions.compare, questions.forecast, questions.at, export.export],
+    _TEAM: [serve.worker, backup.backup, backup.restore],
+}
+for heading, commands in _COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=heading)(command)
+app.add_typer(users.app, name="users", rich_help_panel=_TEAM)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(version("arealis"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Bayesian space-time disease mapping: relative risk, change and outlying regions."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="arealis")
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,3 @@
+from arealis.cli import main
+
+main()

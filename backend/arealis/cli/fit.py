@@ -1,0 +1,135 @@
+"""`arealis fit`."""
+
+import shutil
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from arealis.cli import inputs
+from arealis.cli.progress import progress_bar
+from arealis.errors import InputError
+from arealis.spec import Spec
+
+if TYPE_CHECKING:
+    from arealis.intake import Intake
+    from arealis.results import Fit
+
+STORED_FIT = "fit"  # the folder within --out that later commands read
+
+
+def _choice(*names: str, help: str, metavar: str = "NAME") -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="The model")
+
+
+def _sampling(help: str) -> Any:
+    return typer.Option(help=help, rich_help_panel="Sampling")
+
+
+def _prepare(given: inputs.Inputs, spec: Spec, out: Path, show_findings: bool) -> tuple["Intake", Spec]:
+    from arealis.models import resolve
+    from arealis.results import TABLE_NAMES
+    from arealis.service.memory import memory_for_a_fit, require_memory
+    from arealis.service.settings import read_settings
+
+    intake = given.read(spec)
+    if show_findings:
+        inputs.show_findings(intake)
+    resolved = resolve(intake.panel, intake.spec)
+    require_memory(intake.panel, resolved, memory_for_a_fit(read_settings()))
+    given.protect([out / f"{name}.csv" for name in TABLE_NAMES])
+    stored = out / STORED_FIT
+    if stored.exists() and not ((stored / "summary.json").is_file() and (stored / "draws").is_dir()):
+        raise InputError(f"{stored} is in the way and is not a fit. Move it, or give --out another folder.")
+    return intake, resolved
+
+
+def _run(given: inputs.Inputs, intake: "Intake", spec: Spec, out: Path) -> "Fit":
+    """An earlier fit in the folder is replaced only once this one has finished."""
+    from arealis.results import TABLE_NAMES, Fit, run_fit
+    from arealis.views.study import save_context
+
+    inputs.make_folder(out)
+    stored = out / STORED_FIT
+    with TemporaryDirectory(dir=out, prefix=".fitting-") as workspace, progress_bar(str(spec.model)) as show:
+        working = Path(workspace, STORED_FIT)
+        working.mkdir()
+        run_fit(intake.panel, spec, working, on_progress=show)
+        save_context(working, intake, given.table or given.regions)
+        if stored.exists():
+            for name in TABLE_NAMES:
+                (out / f"{name}.csv").unlink(missing_ok=True)
+            shutil.rmtree(stored)
+        working.rename(stored)
+    result = Fit.open(stored)
+    result.write(out)
+    summary = result.summary
+    for warning in summary["warnings"]:
+        print(f"warning: {warning}", file=sys.stderr)
+    verdict = "converged" if summary["converged"] else "DID NOT CONVERGE"
+    diagnostics = f"least ESS {summary['min_ess']:.0f}, greatest R-hat {summary['max_r_hat']:.3f}"
+    print(f"{spec.model} {verdict} in {summary['seconds']:.0f} s ({diagnostics}). Results: {out}", file=sys.stderr)
+    return result
+
+
+def fit(
+    out: Annotated[Path, typer.Option(help="Gets every table as CSV, summary.json and the fit.", metavar="DIR")],
+    table: inputs.Table = None,
+    regions: inputs.Regions = None,
+    spec: inputs.SpecFile = None,
+    example: inputs.ExampleName = None,
+    model: Annotated[list[str] | None, _choice(help="See `arealis models`. Repeat to fit and compare several.")] = None,
+    family: Annotated[str | None, _choice(help="gaussian, poisson or binomial.")] = None,
+    covariate: Annotated[list[str] | None, _choice(help="Repeat for several.", metavar="COLUMN")] = None,
+    varying: Annotated[list[str] | None, _choice(help="A covariate with a slope by region.", metavar="COLUMN")] = None,
+    extra: Annotated[list[str] | None, _choice(help="A further term, such as season. Repeat for several.")] = None,
+    priors: Annotated[str | None, _choice(help="default or published.")] = None,
+    seed: Annotated[int | None, _sampling("The same seed gives the same answer.")] = None,
+    chains: Annotated[int | None, _sampling("How many chains to run.")] = None,
+    target_ess: Annotated[int | None, _sampling("Stop at this effective sample size.")] = None,
+    max_seconds: Annotated[float | None, _sampling("Stop after this long, converged or not.")] = None,
+    region: inputs.RegionColumn = None,
+    period: inputs.PeriodColumn = None,
+    outcome: inputs.OutcomeColumn = None,
+    expected: inputs.ExpectedColumn = None,
+    population: inputs.PopulationColumn = None,
+    populations: inputs.PopulationsFile = None,
+    reference_rates: inputs.RatesFile = None,
+    neighbours: inputs.NeighboursFile = None,
+) -> None:
+    """Fit a model here, with no server, and write its tables."""
+    from arealis.results import compare, csv_text
+
+    given = inputs.gather(
+        table, regions, example, spec, populations=populations, reference_rates=reference_rates, neighbours=neighbours
+    )
+    common = inputs.with_flags(
+        given.spec,
+        columns={
+            "region": region,
+            "period": period,
+            "outcome": outcome,
+            "expected": expected,
+            "population": population,
+        },
+        sampler={"seed": seed, "chains": chains, "target_ess": target_ess, "max_seconds": max_seconds},
+        family=family,
+        covariates=covariate,
+        varying=varying,
+        extras=extra,
+        priors=priors,
+    )
+    names = list(dict.fromkeys(model or []))
+    specs = {out / name if len(names) > 1 else out: inputs.with_flags(common, model=name) for name in names}
+    # Every model is checked before the first is fitted.
+    prepared = {
+        folder: _prepare(given, asked, folder, show_findings=position == 0)
+        for position, (folder, asked) in enumerate((specs or {out: common}).items())
+    }
+    fits = {folder.name: _run(given, intake, resolved, folder) for folder, (intake, resolved) in prepared.items()}
+    if len(fits) > 1:
+        comparison = csv_text(compare(fits))
+        (out / "comparison.csv").write_text(comparison, encoding="utf-8", newline="")
+        sys.stdout.write(comparison)

@@ -1,0 +1,111 @@
+"""The arguments that `check` and `fit` share, and the reading of the files that they name."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from arealis.errors import InputError
+from arealis.service.spec_text import parse_spec_text
+from arealis.spec import Spec, parse_spec
+
+if TYPE_CHECKING:
+    from arealis.intake import Intake
+
+
+def _reading(*names: str, help: str, metavar: str = "COLUMN") -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel="Reading the files")
+
+
+Table = Annotated[Path | None, typer.Argument(help="The table. Leave out if the map holds the data.", metavar="TABLE")]
+Regions = Annotated[Path | None, typer.Argument(help="The map.", metavar="REGIONS")]
+ExampleName = Annotated[
+    str | None, typer.Option("--example", help="Use a shipped example, such as california.", metavar="NAME")
+]
+SpecFile = Annotated[Path | None, typer.Option("--spec", help="A spec in JSON. Flags override it.", metavar="FILE")]
+RegionColumn = Annotated[str | None, _reading("--region", help="The region's id. Columns not named are guessed.")]
+PeriodColumn = Annotated[str | None, _reading("--period", help="The period.")]
+OutcomeColumn = Annotated[str | None, _reading("--outcome", help="The count or rate.")]
+ExpectedColumn = Annotated[str | None, _reading("--expected", help="The expected count.")]
+PopulationColumn = Annotated[str | None, _reading("--population", help="The population, or the number of trials.")]
+PopulationsFile = Annotated[Path | None, _reading("--populations", help="A table of populations.", metavar="FILE")]
+RatesFile = Annotated[Path | None, _reading("--reference-rates", help="Rates to standardise by.", metavar="FILE")]
+NeighboursFile = Annotated[Path | None, _reading("--neighbours", help="Your own neighbours.", metavar="FILE")]
+
+
+def with_flags(spec: Spec, **flags: Any) -> Spec:
+    """The spec with each flag that was given in place of its key. A dict of flags goes into the section of its name."""
+    keys = spec.model_dump(exclude_unset=True)
+    for name, value in flags.items():
+        if isinstance(value, dict):
+            keys[name] = keys.get(name, {}) | {key: item for key, item in value.items() if item is not None}
+        elif value is not None:
+            keys[name] = value
+    return parse_spec(keys, "the flags")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    table: Path | None
+    regions: Path
+    spec: Spec
+    further: dict[str, Path | None]
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.table, self.regions, *self.further.values()) if path]
+
+    def read(self, spec: Spec) -> "Intake":
+        from arealis.intake import read_files
+
+        return read_files(self.table, self.regions, spec, **self.further)
+
+    def protect(self, outputs: list[Path]) -> None:
+        for path in self.paths:
+            if any(output.exists() and output.samefile(path) for output in outputs):
+                raise InputError(f"The results would overwrite {path}. Give --out another folder.")
+
+
+def _example(name: str) -> tuple[Path | None, Path, Spec]:
+    from arealis.examples import EXAMPLES
+
+    if name not in EXAMPLES:
+        raise InputError(f"There is no example called '{name}'. Choose from: {', '.join(EXAMPLES)}.")
+    example = EXAMPLES[name]
+    print(f"{example.title}. {example.credit}", file=sys.stderr)
+    return example.table, example.regions, parse_spec(example.spec)
+
+
+def gather(
+    table: Path | None, regions: Path | None, example: str | None, spec_file: Path | None, **further: Path | None
+) -> Inputs:
+    for path in (table, regions, spec_file, *further.values()):
+        if path and not path.exists():
+            raise InputError(f"There is no file {path}. Check the path.")
+    if example and not table:
+        table, regions, spec = _example(example)
+    elif table and not example:
+        table, regions, spec = (table, regions, Spec()) if regions else (None, table, Spec())
+    else:
+        raise InputError("Give a table and a map, as in `cases.csv regions.geojson`, or else `--example california`.")
+    if spec_file:
+        try:
+            given = parse_spec_text(spec_file.read_bytes(), spec_file.name)
+        except OSError as error:
+            raise InputError(f"{spec_file} cannot be read: {error.strerror}.") from None
+        spec = parse_spec(spec.model_dump(exclude_unset=True) | given.model_dump(exclude_unset=True))
+    return Inputs(table, regions, spec, further)
+
+
+def show_findings(intake: "Intake") -> None:
+    for finding in intake.findings:
+        print(f"{finding.level}: {finding.message}", file=sys.stderr)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be made: {error.strerror}. Give --out another.") from None

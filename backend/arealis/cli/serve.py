@@ -1,0 +1,149 @@
+"""`arealis serve` and `arealis worker`. They start the dashboard and the worker by name, importing neither."""
+
+import errno
+import logging
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from arealis.errors import InputError
+
+_SITE = "arealis_dashboard.app:create_app"
+_WORKER = "arealis_worker"
+_SECONDS_TO_STOP = 4
+
+log = logging.getLogger(__name__)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InputError(
+                f"Port {port} is already in use, perhaps by another Arealis. "
+                f"Stop that program, or choose another port: arealis serve --port {port % 65535 + 1}"
+            ) from None
+        raise InputError(f"Cannot listen on {host}, port {port}: {error.strerror}.") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+@contextmanager
+def _supervised_worker() -> Iterator[None]:
+    """Keep a worker process running. It has its own process group, so Ctrl-C reaches it once, from here."""
+    stopping = threading.Event()
+
+    def supervise() -> None:
+        pause = 0.5
+        while not stopping.is_set():
+            started = time.monotonic()
+            # -P: files in the folder where the user happens to be are not importable.
+            command = [sys.executable, "-P", "-m", _WORKER]
+            with subprocess.Popen(command, stdin=subprocess.PIPE, process_group=0) as process:
+                while process.poll() is None and not stopping.wait(0.2):
+                    pass
+                process.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    process.wait(_SECONDS_TO_STOP)
+                process.kill()
+            if not stopping.is_set():
+                log.warning("The worker ended with status %s. Starting another.", process.returncode)
+                pause = 0.5 if time.monotonic() - started > 30 else min(2 * pause, 30)
+                stopping.wait(pause)
+
+    supervisor = threading.Thread(target=supervise, daemon=True)
+    supervisor.start()
+    try:
+        yield
+    finally:
+        stopping.set()
+        supervisor.join()
+
+
+def serve(
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8050,
+    host: Annotated[str, typer.Option(help="Any address but this machine's own needs accounts.")] = "127.0.0.1",
+    workers: Annotated[int, typer.Option(min=0, help="Workers to start; each runs one fit at a time.")] = 1,
+    browser: Annotated[bool, typer.Option(help="Open the dashboard in the browser.")] = True,
+) -> None:
+    """Start the dashboard, the REST API and a worker. Ctrl-C stops them."""
+    import uvicorn
+
+    from arealis.service.accounts import has_admin
+    from arealis.service.guard import is_loopback
+    from arealis.service.logs import configure_logging
+    from arealis.service.settings import read_settings
+    from arealis.service.store import Store
+
+    settings = read_settings()
+    if not (settings.accounts or is_loopback(host)):
+        raise InputError(
+            f"Without accounts, anyone who could reach {host} could read your data. "
+            "Leave out --host, or set AREALIS_ACCOUNTS=true."
+        )
+    listener = _listen(host, port)
+    address = f"[{host}]" if ":" in host else host
+    url = (
+        settings.public_origin or f"http://{address if is_loopback(host) else 'localhost'}:{listener.getsockname()[1]}"
+    )
+    configure_logging()
+    store = Store(settings)
+    store.migrate()
+    if settings.broker_url is None:
+        store.broker.check()  # makes its tables before two processes can race to
+    with store.transaction() as session:
+        if settings.accounts and not has_admin(session):
+            log.warning("Nobody can sign in yet. Add the first admin with: arealis users add NAME --admin")
+    store.engine.dispose()
+
+    class Server(uvicorn.Server):
+        async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            await super().startup(sockets)
+            print(f"Arealis is at {url} (Ctrl-C stops it). Its files are in {settings.home}.", file=sys.stderr)
+            if browser:
+                threading.Thread(target=webbrowser.open, args=[url], daemon=True).start()
+
+    # No access log: a query can name a region or a value to filter by.
+    config = uvicorn.Config(
+        _SITE,
+        factory=True,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        forwarded_allow_ips=settings.trusted_proxies,
+        timeout_graceful_shutdown=_SECONDS_TO_STOP,
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as running:
+        for _ in range(workers):
+            running.enter_context(_supervised_worker())
+        Server(config).run([listener])
+
+
+def worker(
+    check: Annotated[bool, typer.Option("--check", help="Start none; fail unless one is alive on this host.")] = False,
+) -> None:
+    """Start one more worker, on this or another machine."""
+    from arealis.service.settings import read_settings
+
+    settings = read_settings()
+    if not check:
+        import_module(f"{_WORKER}.app").work(settings)
+        return
+    from arealis.service import jobs
+    from arealis.service.store import Store
+
+    if socket.gethostname() not in {alive.host for alive in jobs.live_workers(Store(settings))}:
+        sys.exit("No worker is alive on this host.")

@@ -1,1 +1,21 @@
-"""Bayesian space-time disease mapping."""
+"""Bayesian space-time disease mapping. The names in `__all__` are public; every submodule is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from arealis.errors import InputError, UnavailableError
+
+if TYPE_CHECKING:
+    from arealis.api import fit
+    from arealis.results import Fit, compare
+
+__all__ = ["Fit", "InputError", "UnavailableError", "compare", "fit"]
+
+# Imported on first use, so that the command line starts without loading the engine.
+_HOMES = {"fit": "arealis.api", "Fit": "arealis.results", "compare": "arealis.results"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'arealis' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)

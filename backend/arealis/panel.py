@@ -1,9 +1,12 @@
 """Private: the regions-by-periods data that intake produces and models fit."""
 
+import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +14,7 @@ import pandas as pd
 from arealis.arrays import Bools, Floats, Ints
 from arealis.timeline import Timeline
 
-_OPTIONAL_GRIDS = ("expected", "population", "suppressed_low", "suppressed_high")
+_OPTIONAL_GRIDS = ("expected", "population", "suppressed_low", "suppressed_high", "imputed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Panel:
     suppressed_high: Floats | None = None
     covariates: dict[str, Floats] = field(default_factory=dict)
     outcome_name: str = "observed"
+    imputed: Bools | None = None  # observed cells whose value rests on imputed counts
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -54,6 +58,27 @@ class Panel:
         values = self.observed[self.is_observed]
         return bool(np.all((values >= 0) & (values == np.round(values))))
 
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for two panels with the same outcomes in the same cells, in whatever order of regions."""
+        order, digest = np.argsort(self.regions), hashlib.sha256()
+        digest.update(json.dumps([sorted(self.regions), self.timeline.labels]).encode())
+        for grid in (self.observed, self.suppressed_low, self.suppressed_high):
+            if grid is not None and not np.isnan(grid).all():
+                digest.update(np.nan_to_num(grid[order].astype(float) + 0.0, nan=-np.inf).tobytes())
+        return digest.hexdigest()
+
+    def from_period(self, first: int) -> "Panel":
+        timeline = Timeline(self.timeline.labels[first:], self.timeline.starts[first:], self.timeline.frequency)
+        grids = {name: grid[:, first:].copy() for name, grid in self._optional_grids().items()}
+        covariates = {name: grid[:, first:] for name, grid in self.covariates.items()}
+        return replace(
+            self, timeline=timeline, observed=self.observed[:, first:].copy(), covariates=covariates, **grids
+        )
+
+    def _optional_grids(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _OPTIONAL_GRIDS if getattr(self, name) is not None}
+
     def cell_keys(self) -> pd.DataFrame:
         """The `region` and `period` of each cell, in the order of a grid's `ravel()`."""
         regions, periods = self.shape
@@ -63,6 +88,8 @@ class Panel:
 
     def table(self) -> pd.DataFrame:
         status = np.select([self.is_observed, self.is_suppressed], ["observed", "suppressed"], "missing")
+        if self.imputed is not None:
+            status = np.where(self.imputed & self.is_observed, "imputed", status)
         table = self.cell_keys().assign(
             observed=self.observed.ravel(),
             expected=np.nan if self.expected is None else self.expected.ravel(),
@@ -84,7 +111,6 @@ class Panel:
             "covariates": list(self.covariates),
             "outcome_name": self.outcome_name,
         }
-        grids = {name: getattr(self, name) for name in _OPTIONAL_GRIDS if getattr(self, name) is not None}
         with path.open("wb") as file:
             np.savez_compressed(
                 file,
@@ -93,7 +119,7 @@ class Panel:
                 neighbours=self.neighbours,
                 centroids=self.centroids,
                 covariates=np.array(list(self.covariates.values())),
-                **grids,
+                **self._optional_grids(),
             )
 
     @classmethod

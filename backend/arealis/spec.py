@@ -1,7 +1,7 @@
 """Private: the spec, which is the same in a file, a request and the library."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 from pydantic import Field, PositiveFloat, ValidationError
 
@@ -17,9 +17,9 @@ class Covariate(Section):
     """A column that enters the model changed. A column used as it stands needs only its name."""
 
     column: str
-    lag: int = Field(0, ge=0, le=10_000, description="Use the value this many periods earlier.")
-    sum_over: int = Field(0, ge=0, le=10_000, description="Use the sum over this many periods before.")
-    by_season: bool = Field(False, description="Fit one slope per calendar month or quarter.")
+    lag: int = Field(default=0, ge=0, le=10_000, description="Use the value this many periods earlier.")
+    sum_over: int = Field(default=0, ge=0, le=10_000, description="Use the sum over this many periods before.")
+    by_season: bool = Field(default=False, description="Fit one slope per calendar month or quarter.")
 
     @property
     def name(self) -> str:
@@ -34,20 +34,26 @@ class Priors(Section):
 
 
 class ModelOptions(Section):
-    spatial_scales: bool = Field(False, description="hcar: neighbours have similar scales. For short series.")
-    non_negative: bool = Field(False, description="VAR models: no coefficient is below zero.")
+    spatial_scales: bool = Field(default=False, description="hcar: neighbours have similar scales. For short series.")
+    non_negative: bool = Field(default=False, description="VAR models: no coefficient is below zero.")
 
 
 class Report(Section):
-    threshold: PositiveFloat = Field(1.0, description="The relative risk that `p_exceed` and hotspots refer to.")
-    increments: dict[str, float] = Field({}, description="Per covariate, the rise whose relative risk is reported.")
+    """Choices for the stored tables, with no effect on sampling."""
+
+    threshold: PositiveFloat = Field(
+        default=1.0, description="The relative risk that `p_exceed` and hotspots refer to."
+    )
+    increments: dict[str, float] = Field(
+        default={}, description="Per covariate, the rise whose relative risk is reported."
+    )
 
 
 class Sampler(Section):
-    seed: int = Field(1, ge=0, lt=2**63)
-    chains: int = Field(4, ge=2, le=16)
-    target_ess: int = Field(400, ge=20, le=100_000)
-    max_seconds: float = Field(1800, gt=0, le=7 * 24 * 3600)
+    seed: int = Field(default=1, ge=0, lt=2**63)
+    chains: int = Field(default=4, ge=2, le=16)
+    target_ess: int = Field(default=400, ge=20, le=100_000)
+    max_seconds: float = Field(default=1800, gt=0, le=7 * 24 * 3600)
 
 
 class Spec(IntakeSpec):
@@ -60,7 +66,7 @@ class Spec(IntakeSpec):
     extras: list[Extra] = []
     priors: PriorSet | Priors = "default"
     options: ModelOptions = ModelOptions()
-    report: Annotated[Report, Field(description="Defaults of the tables; no effect on sampling.")] = Report()
+    report: Report = Report()
     sampler: Sampler = Sampler()
 
     @property

@@ -1,0 +1,125 @@
+"""A change of variables that makes a term's posterior close to standard normal, whatever the parameters are.
+
+Pretend that each site's data are Gaussian and equally precise in every period. In the basis along time the term's
+posterior then splits into one sparse spatial problem per lane, with precision L L' and mean m, and
+
+    state = m + stretch * L'^-1 standard.
+
+The sampler moves `standard`, so a parameter moves almost as if the term were integrated out. The pretence only
+chooses the coordinates: prior and likelihood are evaluated exactly, and the Jacobian is -log det L.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from arealis.arrays import Floats, Ints
+from arealis.models.kernels import cholesky
+from arealis.models.kernels.basis import Basis, from_basis, to_basis
+from arealis.models.kernels.cholesky import Pattern
+from arealis.models.kernels.jit import kernel
+
+
+class Transport(NamedTuple):
+    """Set by warm-up. Arrays are (sites, lanes) unless noted."""
+
+    basis: Basis
+    target: Floats  # the pretended data, before the earlier terms are taken from them
+    share: Floats  # (cells,) how much of a cell's earlier terms to take from its element's target
+    fixed_variance: Floats  # the data's variance is fixed_variance + noise_gain * noise^2
+    noise_gain: Floats
+    noise: Ints  # (sites,) parameters
+    stretch: Floats  # widens periods whose data are weaker than the site's usual, and narrows the others
+
+
+class Trace(NamedTuple):
+    """What the adjoint needs of the way forward; all in the basis."""
+
+    factor: Floats
+    weights: Floats
+    data: Floats
+    halfway: Floats  # L^-1 (weights * data)
+    mean: Floats
+    deviation: Floats
+
+
+@kernel
+def forward(
+    transport: Transport,
+    pattern: Pattern,
+    elements: Ints,
+    values: Floats,
+    precision: Floats,
+    earlier: Floats,
+    standard: Floats,
+) -> tuple[Floats, Trace]:
+    """The state, given the prior `precision` of each lane (overwritten) and the sum of the `earlier` terms (cells,)."""
+    sites, lanes = standard.shape
+    data = transport.target.copy()
+    flat, share = data.reshape(sites * lanes), transport.share
+    for cell in range(len(elements)):
+        flat[np.uint64(elements[cell])] -= share[cell] * earlier[cell]
+    data = to_basis(transport.basis, data)
+    weights, halfway = np.empty((sites, lanes)), np.empty((sites, lanes))
+    fixed_variance, noise_gain = transport.fixed_variance, transport.noise_gain
+    for site in range(sites):
+        noise_variance = values[transport.noise[site]] ** 2
+        for k in range(lanes):
+            weights[site, k] = 1.0 / (fixed_variance[site, k] + noise_gain[site, k] * noise_variance)
+            precision[site, k] += weights[site, k]
+            halfway[site, k] = weights[site, k] * data[site, k]
+    factor = cholesky.factorise(pattern, precision)
+    cholesky.solve_lower(pattern, factor, halfway)
+    mean, deviation = halfway.copy(), standard.copy()
+    cholesky.solve_upper(pattern, factor, mean)
+    cholesky.solve_upper(pattern, factor, deviation)
+    state, scatter, stretch = (
+        from_basis(transport.basis, mean),
+        from_basis(transport.basis, deviation),
+        transport.stretch,
+    )
+    for site in range(sites):
+        for k in range(lanes):
+            state[site, k] += stretch[site, k] * scatter[site, k]
+    return state, Trace(factor, weights, data, halfway, mean, deviation)
+
+
+@kernel
+def adjoint(
+    transport: Transport,
+    pattern: Pattern,
+    elements: Ints,
+    values: Floats,
+    trace: Trace,
+    state_gradient: Floats,
+    earlier_gradient: Floats,
+    value_gradient: Floats,
+) -> tuple[Floats, Floats]:
+    """The gradients in `standard` and in `precision`, the Jacobian's included."""
+    sites, lanes = state_gradient.shape
+    factor, stretched, stretch = trace.factor, np.empty((sites, lanes)), transport.stretch
+    for site in range(sites):
+        for k in range(lanes):
+            stretched[site, k] = stretch[site, k] * state_gradient[site, k]
+    by_standard, by_data = to_basis(transport.basis, stretched), to_basis(transport.basis, state_gradient)
+    by_factor = np.zeros(factor.shape)
+    cholesky.solve_lower(pattern, factor, by_standard)
+    cholesky.subtract_outer(pattern, trace.deviation, by_standard, by_factor)
+    cholesky.solve_lower(pattern, factor, by_data)
+    cholesky.subtract_outer(pattern, trace.mean, by_data, by_factor)
+    cholesky.solve_upper(pattern, factor, by_data)
+    cholesky.subtract_outer(pattern, by_data, trace.halfway, by_factor)
+    by_precision = cholesky.factorise_adjoint(pattern, factor, by_factor, -1.0)
+
+    weights, data, noise_gain = trace.weights, trace.data, transport.noise_gain
+    for site in range(sites):
+        by_variance = 0.0
+        for k in range(lanes):
+            by_weight = by_precision[site, k] + by_data[site, k] * data[site, k]
+            by_variance -= by_weight * weights[site, k] ** 2 * noise_gain[site, k]
+            by_data[site, k] *= weights[site, k]
+        value_gradient[transport.noise[site]] += 2.0 * values[transport.noise[site]] * by_variance
+    flat, share = from_basis(transport.basis, by_data).reshape(sites * lanes), transport.share
+    for cell in range(len(elements)):
+        earlier_gradient[cell] -= share[cell] * flat[np.uint64(elements[cell])]
+    return by_standard, by_precision

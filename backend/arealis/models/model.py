@@ -1,0 +1,148 @@
+"""A catalogue entry built for one panel: its family, fixed effects, terms and parameters."""
+
+from functools import cached_property
+
+import numpy as np
+
+from arealis.arrays import Floats, Ints
+from arealis.errors import InputError
+from arealis.models.catalogue import Entry, entry_named
+from arealis.models.covariates import without_lead_in
+from arealis.models.design import Design
+from arealis.models.draws import Draws
+from arealis.models.families import FAMILIES
+from arealis.models.kernels.likelihood import Observations
+from arealis.models.kernels.parameters import Parameters
+from arealis.models.parameters import ParameterList, with_constants
+from arealis.models.priors import PriorBook
+from arealis.models.terms.base import Setting, Term
+from arealis.models.terms.bym2 import Bym2
+from arealis.models.terms.matern import SharedCurve
+from arealis.models.terms.noise import CellNoise
+from arealis.models.terms.region_effects import VaryingSlope
+from arealis.panel import Panel
+from arealis.spec import Spec
+
+
+class Model:
+    """Building one raises InputError for whatever cannot be fitted.
+
+    A draw is one vector, `natural`: the parameters, the standardised fixed effects, then each term's state.
+    """
+
+    def __init__(self, source: Panel, spec: Spec) -> None:
+        entry = entry_named(spec.model)
+        self.spec, self.panel = spec, without_lead_in(source, spec.covariate_terms)
+        _check_suits(entry, self.panel, spec)
+        self.family = FAMILIES[spec.family or "poisson"](self.panel)
+        extras = [extra for extra in spec.extras if extra not in entry.includes]
+        own_trend = "trend" in entry.includes and len(self.panel.timeline) > 1
+        self.design = Design(
+            source, self.family, spec.covariate_terms, "season" in extras, own_trend or "trend" in extras, own_trend
+        )
+        self.priors = PriorBook(spec, entry.priors, self.family.scale_limit)
+        self.coefficient_prior = self.design.prior(self.priors)
+        self.parameters = ParameterList(self.priors)
+        setting = Setting(self.family, self.design, self.parameters, spec.options)
+
+        own = entry.terms(setting)
+        self.slopes = [VaryingSlope(setting, name) for name in dict.fromkeys(spec.varying)]
+        added: list[Term] = []
+        if "shared_trend" in extras:
+            added.append(SharedCurve(setting, is_extra=True))
+        if "region_level" in extras:
+            added.append(Bym2(setting))
+        if "overdispersion" in extras:
+            added.append(CellNoise(setting, is_extra=True))
+        self.family.declare(self.parameters)
+        self.priors.check_all_used()
+        self.terms = sorted([*own, *self.slopes, *added], key=_fineness)
+        judged = [*own, *self.slopes] if entry.question == "exposure" else own
+        self.outlier_terms = [term for term in judged if term.effects_per_region]
+
+    @cached_property
+    def observations(self) -> Observations:
+        return self.family.compile()
+
+    @cached_property
+    def parameter_table(self) -> Parameters:
+        return self.parameters.compile()
+
+    @cached_property
+    def edges(self) -> Ints:
+        """Where the parts of a draw end."""
+        return np.cumsum([len(self.parameters), len(self.design.names), *(t.sites * t.lanes for t in self.terms)])
+
+    def split(self, natural: Floats) -> tuple[Floats, Floats, list[Floats]]:
+        """The kernels' `values`, the fixed effects, and the terms' states."""
+        values, beta, *states = np.split(natural, self.edges[:-1])
+        shaped = [state.reshape(term.sites, term.lanes) for term, state in zip(self.terms, states, strict=True)]
+        return with_constants(values), beta, shaped
+
+    def admits(self, natural: Floats) -> bool:
+        values = with_constants(natural[: self.edges[0]])
+        return all(term.admits(values) for term in self.terms)
+
+    def eta_parts(self, draws: Draws, regions: Ints) -> tuple[Floats, list[Floats]]:
+        """The fixed part of eta and each term's, all (draws, regions, periods)."""
+        fixed = np.tensordot(draws.beta, self.design.columns[:, regions], 1).astype(np.float32)
+        return fixed, [term.values(draws, regions) for term in self.terms]
+
+    def eta(self, draws: Draws, regions: Ints) -> Floats:
+        fixed, parts = self.eta_parts(draws, regions)
+        return sum(parts, fixed)
+
+    def region_blocks(self, draw_count: int, periods: int | None = None) -> list[Ints]:
+        """The regions in groups small enough that all their draws fit in a little memory."""
+        regions = len(self.panel.regions)
+        size = max(1, 2_000_000 // (draw_count * (periods or len(self.panel.timeline))))
+        return np.array_split(np.arange(regions), -(-regions // size))
+
+    def named_draws(self, draws: Draws) -> tuple[list[str], Floats, list[bool]]:
+        """The reported parameters: names, (draws, parameters), and whether each is one of many.
+
+        Slopes and their sd are per unit of the column as given.
+        """
+        given = draws.beta @ self.design.to_given_units.T
+        names = [f"beta[{name}]" for name in self.design.names] + [item.name for item in self.parameters.items]
+        columns = [given, draws.values[:, : len(self.parameters)].copy()]
+        many = [False] * given.shape[1] + [item.is_one_of_many for item in self.parameters.items]
+        for slope in self.slopes:
+            columns[1][:, slope.scale] /= self.design.spread_of(slope.covariate)
+            names += [f"slope[{slope.covariate},{region}]" for region in self.panel.regions]
+            columns.append(self.slope_draws(draws, slope))
+            many += [True] * len(self.panel.regions)
+        return names, np.hstack(columns), many
+
+    def slope_draws(self, draws: Draws, slope: VaryingSlope) -> Floats:
+        """Each region's whole slope per unit of the covariate, (draws, regions)."""
+        deviations = draws.field(slope.name, "effect", np.arange(slope.sites))[..., 0]
+        return (draws.beta[:, [slope.coefficient]] + deviations) / self.design.spread_of(slope.covariate)
+
+
+def _fineness(term: Term) -> tuple[bool, bool, bool]:
+    """Coarse terms come first, so that the finer ones, which can imitate them, are transported given them."""
+    return isinstance(term, CellNoise), term.is_regional, term.lanes > 1
+
+
+def _check_suits(entry: Entry, panel: Panel, spec: Spec) -> None:
+    regions, periods = panel.shape
+    if regions < 2:
+        raise InputError("The map has one region. These models compare regions, so they need at least two.")
+    if periods < entry.fewest_periods:
+        instead = "svc" if periods == 1 else "leroux-ar"
+        raise InputError(
+            f"'{entry.name}' needs at least {entry.fewest_periods} periods; the data have {periods}. Try '{instead}'."
+        )
+    if regions > entry.most_regions:
+        raise InputError(
+            f"'{entry.name}' takes at most {entry.most_regions} regions; the map has {regions}. Try '{entry.instead}'."
+        )
+    if spec.family == "gaussian" and "overdispersion" in spec.extras:
+        raise InputError("'overdispersion' is for counts: the gaussian family already has its own noise. Leave it out.")
+    for option, chosen in spec.options.model_dump().items():
+        if chosen and option not in entry.options:
+            raise InputError(f"The option '{option}' does not apply to '{entry.name}'. Leave it out.")
+    for covariate in spec.covariate_terms:
+        if covariate.by_season and covariate.name in spec.varying:
+            raise InputError(f"'{covariate.name}' cannot have both a slope per season and one per region. Choose one.")

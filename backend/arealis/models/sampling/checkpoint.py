@@ -1,0 +1,64 @@
+"""A run's whole state between two rounds. Random numbers follow from the seed and the round, so need no saving."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+
+import numpy as np
+
+from arealis.models.draws import Chunk
+from arealis.models.kernels.hamiltonian import Metric
+from arealis.models.kernels.jit import KERNELS_VERSION
+from arealis.models.model import Model
+from arealis.models.sampling.anchor import Anchor
+from arealis.models.sampling.chain import Dynamics
+from arealis.models.sampling.coordinates import Coordinates
+from arealis.models.sampling.warmup import Tuning
+
+
+@dataclass
+class Tally:
+    round: int = 0
+    seconds: float = 0.0
+    thin: int = 1
+    iterations: int = 0  # after warm-up, over all chains
+    divergences: int = 0
+    gradients: int = 0
+    chunks: list[Chunk] = field(default_factory=list)
+
+
+def save_checkpoint(path: Path, tally: Tally, tuning: Tuning) -> None:
+    model, dynamics = tuning.coordinates.model, tuning.dynamics
+    notes = {
+        "owner": _owner(model),
+        "tally": asdict(tally),
+        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps],
+    }
+    unfinished = path.with_suffix(".part")
+    with unfinished.open("wb") as file:
+        np.savez(
+            file,
+            notes=json.dumps(notes),
+            positions=tuning.positions,
+            **vars(tuning.coordinates.anchor),
+            **dynamics.metric._asdict(),
+        )
+    unfinished.replace(path)
+
+
+def load_checkpoint(path: Path, model: Model) -> tuple[Tally, Tuning] | None:
+    """None where there is none, or it is another spec's or another release's: the fit then starts again."""
+    if not path.exists():
+        return None
+    with np.load(path) as stored:
+        notes = json.loads(str(stored["notes"]))
+        if notes["owner"] != _owner(model):
+            return None
+        tally = Tally(**notes["tally"] | {"chunks": [Chunk(*chunk) for chunk in notes["tally"]["chunks"]]})
+        anchor = Anchor(*(stored[part.name] for part in fields(Anchor)))
+        dynamics = Dynamics(Metric(*(stored[name] for name in Metric._fields)), *notes["dynamics"])
+        return tally, Tuning(Coordinates(model, anchor), dynamics, stored["positions"])
+
+
+def _owner(model: Model) -> list[str]:
+    return [KERNELS_VERSION, model.spec.model_dump_json(), model.panel.fingerprint]

@@ -1,0 +1,76 @@
+"""Whether the chains have converged: rank R-hat and bulk ESS, from arviz-stats."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from arealis.arrays import Floats, Ints
+from arealis.models.draws import Draws
+from arealis.models.model import Model
+
+R_HAT_LIMIT, R_HAT_LIMIT_FOR_MANY = 1.01, 1.05
+_SUSPECTS = 25
+
+
+@dataclass(frozen=True)
+class Verdict:
+    converged: bool
+    min_ess: float
+    max_r_hat: float
+    slowest: str
+
+
+def r_hat(by_chain: Floats) -> Floats:
+    """For each column of (chains, draws, quantities). A quantity that never moved has not converged."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(array_stats.rhat(by_chain, chain_axis=0, draw_axis=1), nan=99.0, posinf=99.0)
+
+
+def ess(by_chain: Floats, method: str = "bulk") -> Floats:
+    with np.errstate(all="ignore"):
+        tails = (0.05, 0.95) if method == "tail" else None
+        found = array_stats.ess(by_chain, chain_axis=0, draw_axis=1, method=method, prob=tails)
+    return np.where(np.ptp(by_chain, axis=(0, 1)) > 0, np.nan_to_num(found), 0.0)
+
+
+def judge(model: Model, draws: Draws, target_ess: int, thorough: bool) -> Verdict:
+    """Unless `thorough`, stops at the first group that fails: the few, then the many, then the cells."""
+    names, matrix, many = model.named_draws(draws)
+    by_chain, verdict = draws.by_chain(matrix), Verdict(True, np.inf, 0.0, "")
+    for is_many, limit in ((False, R_HAT_LIMIT), (True, R_HAT_LIMIT_FOR_MANY)):
+        chosen = np.flatnonzero(np.equal(many, is_many))
+        verdict = _including(verdict, by_chain[..., chosen], [names[j] for j in chosen], limit, target_ess)
+        if not (verdict.converged or thorough):
+            return verdict
+    suspects = []
+    for regions in model.region_blocks(len(draws)):
+        eta = draws.by_chain(model.eta(draws, regions).reshape(len(draws), -1))
+        suspects.append(eta[..., _suspects(eta)])
+    cells = np.concatenate(suspects, axis=-1)
+    cells = cells[..., _suspects(cells)].astype(float)
+    return _including(verdict, cells, ["a fitted value"] * cells.shape[-1], R_HAT_LIMIT_FOR_MANY, target_ess)
+
+
+def _including(verdict: Verdict, by_chain: Floats, names: list[str], limit: float, target_ess: int) -> Verdict:
+    if not names:
+        return verdict
+    sizes, worst = ess(by_chain), float(r_hat(by_chain).max())
+    return Verdict(
+        bool(verdict.converged and worst <= limit and sizes.min() >= target_ess),
+        min(verdict.min_ess, float(sizes.min())),
+        max(verdict.max_r_hat, worst),
+        names[sizes.argmin()] if sizes.min() < verdict.min_ess else verdict.slowest,
+    )
+
+
+def _suspects(by_chain: Floats) -> Ints:
+    """The columns that look worst by cheap measures; the cells are too many to rank every one."""
+    chains, length, count = by_chain.shape
+    centred = by_chain - by_chain.mean(axis=(0, 1))
+    signs = []
+    for series in (centred, np.abs(centred) - np.abs(centred).mean(axis=(0, 1))):
+        variance = np.einsum("cdq,cdq->q", series, series) + np.finfo(np.float32).tiny
+        batches = series[:, : length // 4 * 4].reshape(4 * chains, -1, count).mean(axis=1)
+        signs += [batches.var(axis=0) / variance, np.einsum("cdq,cdq->q", series[:, 1:], series[:, :-1]) / variance]
+    return np.unique([np.argsort(sign)[-_SUSPECTS:] for sign in signs])

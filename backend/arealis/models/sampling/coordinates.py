@@ -1,0 +1,146 @@
+"""The posterior in the coordinates that an anchor gives, and the way between those and natural draws."""
+
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from arealis.arrays import Floats
+from arealis.models.kernels import cholesky, coefficients, posterior, transport
+from arealis.models.kernels.autoregression import Autoregression
+from arealis.models.kernels.basis import Basis, to_basis
+from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, NO_ROWS
+from arealis.models.kernels.nonseparable import Nonseparable
+from arealis.models.kernels.parameters import ZERO
+from arealis.models.kernels.separable import Separable
+from arealis.models.model import Model
+from arealis.models.parameters import unconstrain
+from arealis.models.sampling.anchor import Anchor, on_cells, on_elements, projection_shares
+from arealis.models.terms.base import Term
+
+_NO_PRIOR = Separable(0, NO_FLOATS, NO_FLOATS, NO_INTS)
+_NO_FIELD = posterior.Field(
+    0,
+    _NO_PRIOR,
+    cholesky.Pattern(NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS.astype(np.int32)),
+    NO_INTS,
+    NO_FLOATS,
+    transport.Transport(Basis(), NO_ROWS, NO_FLOATS, NO_ROWS, NO_ROWS, NO_INTS, NO_ROWS),
+    NO_ROWS,
+)
+
+
+class Coordinates:
+    def __init__(self, model: Model, anchor: Anchor) -> None:
+        self.model, self.anchor = model, anchor
+        self.priors: list[Any] = []
+        self._fields = [self._field(index) for index in range(len(model.terms))]
+        fields = posterior.no_fields(_NO_FIELD)
+        for field in self._fields:
+            posterior.add_field(fields, field)
+        columns, table = model.design.columns.reshape(-1, len(anchor.eta)), model.parameter_table
+        prior_mean, prior_precision = model.coefficient_prior
+        floor = 1 / (columns**2 @ anchor.weights + np.diag(prior_precision))
+        by_kind = {term.kind: prior for term, prior in zip(model.terms, self.priors, strict=True)}
+        self._table = table._replace(spreads=table.spreads._replace(freedom=anchor.freedom))
+        self._fixed = coefficients.Coefficients(
+            columns, prior_mean, prior_precision, model.split(anchor.natural)[1], floor
+        )
+        var = by_kind.get(posterior.AUTOREGRESSION, Autoregression())
+        mixed = by_kind.get(posterior.NONSEPARABLE, Nonseparable())
+        self.posterior = posterior.boxed(
+            posterior.Posterior(model.observations, self._table, self._fixed, fields, var, mixed)
+        )
+
+    def evaluate(self, position: Floats) -> tuple[float, Floats, Floats]:
+        """The log density, its gradient and the natural draw."""
+        gradient, natural = np.empty(len(position)), np.empty(len(position))
+        return posterior.log_density(self.posterior, position, gradient, natural), gradient, natural
+
+    def position_of(self, natural: Floats, rng: np.random.Generator) -> Floats:
+        (values, beta, states), fixed = self.model.split(natural), self._fixed
+        eta, variances, standards = beta @ fixed.columns, fixed.variance_floor.copy(), []
+        for term, prior, field, state in zip(self.model.terms, self.priors, self._fields, states, strict=True):
+            precision, way = term.diagonalised(prior, values), field.transport
+            variances += coefficients.imitation_variances(field.imitates, precision, term.sites)
+            mean, trace = transport.forward(way, term.pattern, field.elements, values, precision, eta, 0 * state)
+            standard = to_basis(way.basis, (state - mean) / way.stretch)
+            cholesky.multiply_upper(term.pattern, trace.factor, standard)
+            standards.append(standard.ravel())
+            eta = eta + on_cells(term, term.effect(prior, values, state))
+        parameters = unconstrain(self._table, values[:-2], rng)
+        return np.concatenate([parameters, (beta - fixed.centre) / np.sqrt(variances), *standards])
+
+    def record(self, natural: Floats) -> dict[str, Floats]:
+        values, beta, states = self.model.split(natural)
+        record = {"values": values, "beta": beta}
+        for term, prior, state in zip(self.model.terms, self.priors, states, strict=True):
+            record |= {f"{term.name}.{name}": array for name, array in term.record(prior, values, state).items()}
+        return record
+
+    def _field(self, index: int) -> posterior.Field:
+        model, anchor, term = self.model, self.anchor, self.model.terms[index]
+        values, _, states = model.split(anchor.natural)
+        basis, loadings = term.basis(values), term.loadings.ravel()
+        score, weights = term.score_of_state(
+            values, on_elements(term, loadings * anchor.score), on_elements(term, loadings**2 * anchor.weights)
+        )
+        weights += 1e-12 * weights.mean() + 1e-300
+        usual = np.repeat(weights.mean(axis=1, keepdims=True), term.lanes, axis=1) if basis.is_cosine else weights
+        fixed_variance, gain, noise = self._data_variance(index, values, 1 / usual)
+        variance = fixed_variance + gain * values[noise, None] ** 2
+        prior = term.prior(values, basis, 1 / variance[:, 0])
+        self.priors.append(prior)
+
+        share = (
+            projection_shares(term, anchor.weights)
+            * np.broadcast_to(term.response(values), term.elements.shape).ravel()
+        )
+        target = states[index] + on_elements(term, share * (anchor.eta - anchor.effects[index])) + score / usual
+        # Matches each element's own precision, where the basis has made do with the site's usual one.
+        own = term.diagonalised(prior, values)[: term.sites].mean(axis=1, keepdims=True)
+        blur = (variance - 1 / usual).mean(axis=1, keepdims=True).clip(0)
+        stretch = np.sqrt((own + 1 / (1 / usual + blur)) / (own + 1 / (1 / weights + blur)))
+        return posterior.Field(
+            term.kind,
+            prior if term.kind == posterior.SEPARABLE else _NO_PRIOR,
+            term.pattern,
+            term.elements.ravel(),
+            loadings,
+            transport.Transport(basis, target, share, fixed_variance, gain, noise, stretch),
+            _imitates(model, term, basis),
+        )
+
+    def _data_variance(self, index: int, values: Floats, variance: Floats) -> tuple[Floats, Floats, Any]:
+        """The data's variance for a term, as fixed + gain * noise^2. Later terms count as noise in the data."""
+        model, term = self.model, self.model.terms[index]
+        noise = np.full(term.sites, ZERO)
+        overlap = uniform_filter1d(self.anchor.overlap[index, :, : term.lanes], 3, axis=1, mode="nearest").clip(0)
+        if overlap.any():
+            largest = int(overlap.sum(axis=1).argmax())
+            noise[:] = model.terms[largest].scale
+            gain = np.tile(overlap[largest] / values[noise[0]] ** 2, (term.sites, 1))
+            return variance + np.delete(overlap, largest, axis=0).sum(axis=0), gain, noise
+        if term.is_regional:
+            noise[: len(model.family.noise)] = model.family.noise
+        follows = (noise != ZERO)[:, None]
+        return (
+            np.where(follows, 0, variance),
+            variance * follows / np.where(follows, values[noise, None] ** 2, 1),
+            noise,
+        )
+
+
+def _imitates(model: Model, term: Term, basis: Basis) -> Floats:
+    """See `kernels.coefficients.imitation_variances`."""
+    imitates = np.zeros((len(model.design.names), term.lanes))
+    if not term.can_shift_map:
+        return imitates
+    lane, loadings = term.elements.ravel() % term.lanes, term.loadings.ravel()
+    squares = np.bincount(lane, loadings**2, term.lanes)
+    seen = np.flatnonzero(squares)
+    for j, column in enumerate(model.design.columns.reshape(len(imitates), -1)):
+        series = np.interp(np.arange(term.lanes), seen, np.bincount(lane, loadings * column)[seen] / squares[seen])
+        if np.mean((loadings * series[lane] - column) ** 2) < 0.01:
+            imitates[j] = to_basis(basis, series[None]) ** 2
+    return imitates

@@ -1,0 +1,180 @@
+"""The sampler loop: warm-up windows, then rounds of draws until they have converged or time is up."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from arealis.models.draws import Chunk, ChunkWriter, Draws
+from arealis.models.model import Model
+from arealis.models.sampling import warmup
+from arealis.models.sampling.chain import Chain
+from arealis.models.sampling.checkpoint import Tally, load_checkpoint, save_checkpoint
+from arealis.models.sampling.convergence import Verdict, judge
+from arealis.models.sampling.threads import watch
+
+Result = TypeVar("Result")
+Stage = Literal["compiling", "warming up", "sampling", "summarising"]
+
+_ROUND = 64  # draws kept from each chain
+_FEWEST_DRAWS = 8  # from each chain, even past the time budget: fewer cannot be summarised
+_WARM_UP = sum(iterations for iterations, _ in warmup.WINDOWS)
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: Stage
+    fraction: float
+    seconds_left: float | None = None
+    min_ess: float | None = None
+    max_r_hat: float | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    draws: Draws
+    verdict: Verdict
+    tally: Tally
+
+
+def most_draws(target_ess: int, chains: int) -> int:
+    """Per chain. Past this, every other draw is dropped and later ones are thinned to match."""
+    return max(8 * _ROUND, 5 * target_ess // chains)
+
+
+class Sampler:
+    def __init__(
+        self,
+        model: Model,
+        folder: Path,
+        on_progress: Callable[[Progress], None],
+        on_checkpoint: Callable[[], None],
+        checkpoint_seconds: float,
+    ) -> None:
+        self._model, self._folder, self._settings = model, folder, model.spec.sampler
+        self._on_progress, self._on_checkpoint, self._checkpoint_seconds = (
+            on_progress,
+            on_checkpoint,
+            checkpoint_seconds,
+        )
+        self._stopped = threading.Event()
+        self._tally, self._verdict, self._done, self._fraction = Tally(), Verdict(False, 0, math.inf, ""), 0, 0.0
+        self._began = self._saved = time.monotonic()
+
+    def run(self) -> Run:
+        [loaded] = self._watch([partial(load_checkpoint, self._folder / "checkpoint.npz", self._model)])
+        if loaded:
+            self._tally, self._tuning = loaded
+            self._began -= self._tally.seconds
+        else:
+            start = partial(warmup.dispersed_start, self._model, self._settings.chains, self._rng(-2))
+            [self._tuning] = self._watch([start])
+        windows = warmup.WINDOWS[: self._tally.round]
+        self._done = self._tally.iterations + self._settings.chains * sum(iterations for iterations, _ in windows)
+
+        while self._tally.round < len(warmup.WINDOWS):
+            if self._has_time():
+                self._warm_up()
+            self._end_round()
+        while True:
+            self._sample()
+            has_time = self._has_time()
+            verdict = partial(judge, self._model, self._draws(), self._settings.target_ess, thorough=not has_time)
+            [self._verdict] = self._watch([verdict])
+            if self._verdict.converged or not has_time:
+                self._tally.seconds = time.monotonic() - self._began
+                return Run(self._draws(), self._verdict, self._tally)
+            if len(self._draws()) >= self._settings.chains * most_draws(
+                self._settings.target_ess, self._settings.chains
+            ):
+                self._tally.thin *= 2
+                self._tally.chunks = [chunk._replace(stride=2 * chunk.stride) for chunk in self._tally.chunks]
+            self._end_round()
+
+    def _warm_up(self) -> None:
+        chains, index = self._chains(), self._tally.round
+        window = partial(warmup.run_window, dynamics=self._tuning.dynamics, iterations=warmup.WINDOWS[index][0])
+        windows = self._watch([partial(window, chain, chains=len(chains), go_on=self._count) for chain in chains])
+        self._take_positions(chains)
+        if self._has_time():
+            [self._tuning] = self._watch([partial(warmup.retuned, self._tuning, windows, index, self._rng(-1))])
+
+    def _sample(self) -> None:
+        chains, tally, (coordinates, dynamics) = (
+            self._chains(),
+            self._tally,
+            (self._tuning.coordinates, self._tuning.dynamics),
+        )
+        name = f"{tally.round:05d}.npy"
+        writer = ChunkWriter(self._folder / "draws" / name, len(chains), _ROUND, coordinates.record(chains[0].natural))
+        fewest = 0 if tally.chunks else _FEWEST_DRAWS
+
+        def fill(number: int) -> int:
+            for kept in range(_ROUND):
+                for _ in range(tally.thin):
+                    chains[number].advance(dynamics, dynamics.step)
+                    if not self._count() and (kept >= fewest or self._stopped.is_set()):
+                        return kept
+                writer.write(number, kept, coordinates.record(chains[number].natural))
+            return _ROUND
+
+        counts = self._watch([partial(fill, number) for number in range(len(chains))])
+        self._take_positions(chains)
+        tally.chunks.append(Chunk(name, min(counts), 1))
+        tally.iterations += sum(counts) * tally.thin
+        tally.divergences += sum(chain.divergences for chain in chains)
+
+    def _chains(self) -> list[Chain]:
+        positions = self._tuning.positions
+        return [
+            Chain(self._tuning.coordinates, positions[number], self._rng(number)) for number in range(len(positions))
+        ]
+
+    def _take_positions(self, chains: list[Chain]) -> None:
+        self._tuning = replace(self._tuning, positions=np.array([chain.position for chain in chains]))
+        self._tally.gradients += sum(chain.gradients for chain in chains)
+
+    def _rng(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self._settings.seed, self._tally.round, stream + 2])
+
+    def _draws(self) -> Draws:
+        return Draws(self._folder / "draws", self._settings.chains, tuple(self._tally.chunks))
+
+    def _has_time(self) -> bool:
+        return time.monotonic() - self._began < self._settings.max_seconds and not self._stopped.is_set()
+
+    def _count(self) -> bool:
+        """Note one iteration for the progress bar, and say whether to go on."""
+        self._done += 1
+        return self._has_time()
+
+    def _end_round(self) -> None:
+        self._tally.round += 1
+        if time.monotonic() - self._saved >= self._checkpoint_seconds:
+            self._tally.seconds = time.monotonic() - self._began
+            save_checkpoint(self._folder / "checkpoint.npz", self._tally, self._tuning)
+            self._on_checkpoint()
+            self._saved = time.monotonic()
+
+    def _watch(self, tasks: list[Callable[[], Result]]) -> list[Result]:
+        return watch(tasks, lambda: self._on_progress(self._progress()), self._stopped)
+
+    def _progress(self) -> Progress:
+        settings, verdict, elapsed = self._settings, self._verdict, time.monotonic() - self._began
+        # Until there are draws to judge by, suppose that one in three is effective. R-hat needs about twice the ESS.
+        per_effective = self._tally.iterations / max(verdict.min_ess, 1) if verdict.slowest else 3
+        needed = max(per_effective * max(settings.target_ess, 400) * 1.3, 1.15 * self._tally.iterations)
+        share = min(self._done / (settings.chains * _WARM_UP + needed), 0.98)
+        self._fraction = max(self._fraction, 0.95 * max(share, min(elapsed / settings.max_seconds, 1)))
+        left = min(elapsed * (1 - share) / share, max(settings.max_seconds - elapsed, 0)) if share > 0.1 else None
+        if not verdict.slowest:
+            return Progress(
+                "warming up" if self._tally.round < len(warmup.WINDOWS) else "sampling", self._fraction, left
+            )
+        return Progress("sampling", self._fraction, left, verdict.min_ess, verdict.max_r_hat)

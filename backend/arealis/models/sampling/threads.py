@@ -1,0 +1,42 @@
+"""Work on threads while the calling thread reports progress, and can stop it by raising."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, Future, wait
+from typing import TypeVar
+
+Result = TypeVar("Result")
+
+
+def watch(
+    tasks: Sequence[Callable[[], Result]], report: Callable[[], None], stopped: threading.Event | None = None
+) -> list[Result]:
+    """Run every task at once. If `report` or a task raises, `stopped` is set and the error passes on."""
+    futures = [_start(task) for task in tasks]
+    try:
+        while True:
+            report()
+            done, pending = wait(futures, timeout=0.2, return_when=FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            if not pending:
+                return [future.result() for future in futures]
+    except BaseException:
+        if stopped:
+            stopped.set()
+        wait(futures, timeout=0.5)
+        raise
+
+
+def _start(task: Callable[[], Result]) -> Future[Result]:
+    # Not an executor, whose threads would hold up Ctrl-C until the compiler had finished.
+    future: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(task())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

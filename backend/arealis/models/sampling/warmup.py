@@ -1,0 +1,88 @@
+"""Warm-up: windows of draws, pooled over the chains, after each of which coordinates and dynamics are chosen anew."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from arealis.arrays import Floats
+from arealis.errors import InputError
+from arealis.models.model import Model
+from arealis.models.sampling.anchor import first_anchor, next_anchor, starting_coordinates
+from arealis.models.sampling.chain import Chain, Dynamics
+from arealis.models.sampling.coordinates import Coordinates
+from arealis.models.sampling.metric import diagonal_metric, estimate_metric, whitened
+
+# Iterations, and the most steps of a trajectory. The last window only settles the step size.
+WINDOWS = ((10, 4), (10, 6), (12, 8), (16, 12), (24, 24), (40, 48), (60, 96), (24, 96))
+_TARGET_ACCEPTANCE = 0.85
+MOST_NUMBERS_HELD = 20_000_000
+
+
+@dataclass(frozen=True)
+class Tuning:
+    coordinates: Coordinates
+    dynamics: Dynamics
+    positions: Floats  # (chains, size)
+
+
+@dataclass(frozen=True)
+class Window:
+    naturals: list[Floats]  # a chain's draws, the last one last
+    step: float
+
+
+def dispersed_start(model: Model, chains: int, rng: np.random.Generator) -> Tuning:
+    coordinates, count = Coordinates(model, first_anchor(model)), len(model.parameters)
+    many = np.array([item.is_one_of_many for item in model.parameters.items], dtype=bool)
+    is_free = np.array([item.role == "coefficient" and math.isinf(item.low) for item in model.parameters.items])
+    widths = np.select([is_free.astype(bool), many], [0.05, 0.4], 1.0)
+    positions = []
+    for _ in range(chains):
+        for shrink in 0.7 ** np.arange(30):
+            position = shrink * rng.standard_normal(model.edges[-1])
+            position[:count] = starting_coordinates(model) + shrink * widths * rng.uniform(-1, 1, count)
+            density, gradient, natural = coordinates.evaluate(position)
+            if np.isfinite(density) and np.isfinite(gradient).all() and model.admits(natural):
+                break
+        else:
+            raise InputError("No starting point gives these data a finite likelihood. Check for extreme values.")
+        positions.append(position)
+    scales = np.ones(model.edges[-1])
+    scales[:count] = np.where(many, widths / 4, 0.05)
+    return Tuning(coordinates, Dynamics(diagonal_metric(scales), 0.3, 2.0, WINDOWS[0][1]), np.array(positions))
+
+
+def run_window(chain: Chain, dynamics: Dynamics, iterations: int, chains: int, go_on: Callable[[], bool]) -> Window:
+    """Draws while the step size follows a Robbins-Monro recursion."""
+    every = math.ceil(iterations / max(4, MOST_NUMBERS_HELD // (chains * len(chain.position))))
+    log_step, log_steps, naturals = math.log(dynamics.step), [], []
+    for iteration in range(iterations):
+        acceptance = chain.advance(dynamics, math.exp(log_step))
+        log_step = min(log_step + 2 * (acceptance - _TARGET_ACCEPTANCE) / (iteration + 2) ** 0.6, math.log(2.5))
+        log_steps.append(log_step)
+        is_last = not go_on() or iteration == iterations - 1
+        if is_last or (iteration >= iterations // 5 and iteration % every == 0):
+            naturals.append(chain.natural)
+        if is_last:
+            break
+    return Window(naturals, math.exp(np.mean(log_steps[len(log_steps) // 2 :])))
+
+
+def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Generator) -> Tuning:
+    """The tuning for what follows window `index`."""
+    old, model = tuning.coordinates, tuning.coordinates.model
+    step = float(np.exp(np.mean([np.log(window.step) for window in windows])))
+    if index == len(WINDOWS) - 1:
+        return replace(tuning, dynamics=replace(tuning.dynamics, step=step))
+    naturals = np.array([natural for window in windows for natural in window.naturals])
+    coordinates = Coordinates(model, next_anchor(model, old.priors, naturals, old.anchor))
+    positions = np.array([coordinates.position_of(natural, rng) for natural in naturals])
+    gradients = np.array([coordinates.evaluate(position)[1] for position in positions])
+    # Cross-correlations are sought among all but the terms that have an effect in every cell.
+    coarse = sum(not (term.is_regional and term.lanes > 1) for term in model.terms)
+    metric = estimate_metric(positions, gradients, int(model.edges[1 + coarse]), tuning.dynamics.metric)
+    widest = whitened(metric, positions)[:, : model.edges[1]].std(axis=0).max()
+    dynamics = Dynamics(metric, max(step, 0.1), float(np.clip(1.5 * widest, 2, 8)), WINDOWS[index + 1][1])
+    return Tuning(coordinates, dynamics, positions[np.cumsum([len(window.naturals) for window in windows]) - 1])

@@ -1,0 +1,1 @@
+"""Private: the random terms that models are made of. `base.Term` is the interface."""

@@ -1,0 +1,132 @@
+"""What every term provides, and what it is built from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from arealis.arrays import Floats, Ints
+from arealis.errors import InputError
+from arealis.models.design import Design
+from arealis.models.draws import Draws
+from arealis.models.families import Family
+from arealis.models.graph import Graph
+from arealis.models.kernels.basis import Basis
+from arealis.models.kernels.cholesky import Pattern
+from arealis.models.parameters import ParameterList
+from arealis.models.priors import Law
+from arealis.panel import Panel
+from arealis.spec import ModelOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """The data and choices that a term is built for."""
+
+    family: Family
+    design: Design
+    parameters: ParameterList
+    options: ModelOptions
+
+    @property
+    def panel(self) -> Panel:
+        return self.family.panel
+
+    @cached_property
+    def graph(self) -> Graph:
+        return Graph(len(self.panel.regions), self.panel.neighbours)
+
+    @cached_property
+    def steps(self) -> Ints:
+        """Each period's place on the even grid that discrete-time terms run on, skipped periods included."""
+        times = self.panel.timeline.times
+        steps = np.round(times).astype(np.int64)
+        if np.abs(times - steps).max() > 0.3 or np.any(np.diff(steps) < 1) or steps[-1] > 20 * len(steps):
+            raise InputError(
+                "This model moves in equal steps, but the periods are unevenly spaced. "
+                "Choose a continuous-time model such as 'hcar', or aggregate to months or years."
+            )
+        return steps
+
+    def add_scale(self, name: str, law: Law | None = None, start: float = 0.3) -> int:
+        return self.parameters.add(name, "scale", law or self.parameters.priors.scale, start * self.family.unit)
+
+    def elements(self, by_region: int, by_period: Ints | int = 0) -> Ints:
+        """The (regions, periods) grid of region * `by_region` + `by_period`."""
+        regions, periods = self.panel.shape
+        return by_region * np.arange(regions)[:, None] + np.broadcast_to(by_period, periods)
+
+
+class Term(ABC):
+    """A Gaussian field of (sites, lanes), which adds loading * effect.ravel()[element] to each cell's eta.
+
+    `prior` is the term's tuple for the kernels, and `values` the parameters with their two constants. Methods that
+    take `draws` return (draws, regions, times) for the regions at the given positions.
+    """
+
+    kind: int  # which kernels evaluate it
+    name: str
+    pattern: Pattern
+    lanes: int
+    elements: Ints  # (regions, periods)
+    loadings: Floats
+    scale: int  # the parameter that sets its overall size
+    is_regional = True  # its first sites are the regions
+    is_continuous = False  # `curve` gives it at any time
+    is_residual = True  # not part of a covariate's effect
+    can_shift_map = True  # the same state at every site gives the same effect there, and is not projected out
+    effects_per_region = 0  # the degrees of freedom that it adds to Q_i
+    region_scales: Ints | None = None  # the parameters sigma_i
+
+    @property
+    def sites(self) -> int:
+        return len(self.pattern.starts) - 1
+
+    def basis(self, values: Floats) -> Basis:
+        """A basis in which the lanes are nearly independent a priori."""
+        return Basis()
+
+    @abstractmethod
+    def prior(self, values: Floats, basis: Basis, site_weights: Floats) -> Any:
+        """The prior, with whatever the transport needs at these typical values."""
+
+    @abstractmethod
+    def diagonalised(self, prior: Any, values: Floats) -> Floats:
+        """The prior precision of each lane of the basis."""
+
+    def effect(self, prior: Any, values: Floats, state: Floats) -> Floats:
+        return state
+
+    def score_of_state(self, values: Floats, score: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        """The likelihood's gradient and curvature in the state, from those in the effect."""
+        return score, weights
+
+    def response(self, values: Floats) -> Floats | float:
+        """The change of state that raises the effect by one everywhere, per region."""
+        return 1.0
+
+    def admits(self, values: Floats) -> bool:
+        """False where the prior is zero for a reason that the parameters' own ranges cannot express."""
+        return True
+
+    @abstractmethod
+    def record(self, prior: Any, values: Floats, state: Floats) -> dict[str, Floats]:
+        """What to store of a draw: `effect`, `q` if it has effects per region, and what its own methods need."""
+
+    def values(self, draws: Draws, regions: Ints) -> Floats:
+        """Its part of eta in every period."""
+        site, lane = np.divmod(self.elements[regions], self.lanes)
+        needed, place = np.unique(site, return_inverse=True)
+        effect = draws.field(self.name, "effect", needed)
+        flat = effect.reshape(len(effect), -1).take(place.reshape(site.shape) * self.lanes + lane, axis=1)
+        return flat * self.loadings[regions].astype(np.float32)
+
+    @abstractmethod
+    def forecast(self, draws: Draws, regions: Ints, times: Floats, rng: np.random.Generator) -> Floats:
+        """Its part of eta at `times`, the periods that follow the last."""
+
+    def curve(self, draws: Draws, regions: Ints, times: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Value and derivative at any times."""
+        raise NotImplementedError

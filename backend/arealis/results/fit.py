@@ -1,0 +1,208 @@
+"""A finished fit, read from its folder."""
+
+import json
+import math
+import shutil
+from collections.abc import Callable, Mapping
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Floats
+from arealis.errors import InputError, UnavailableError
+from arealis.models.covariates import without_lead_in
+from arealis.models.draws import Draws
+from arealis.models.model import Model
+from arealis.panel import Panel
+from arealis.results import curves, effects, gradients, risk
+from arealis.results.posterior import Block, Posterior
+from arealis.results.spreadsheet import csv_text
+from arealis.spec import Spec
+
+FORMAT = 1
+POINTWISE = "pointwise"
+TABLE_NAMES = (
+    "panel",
+    "neighbours",
+    "parameters",
+    "cells",
+    "gradients",
+    "regions",
+    "calendar_gradients",
+    "hotspots",
+    "slopes",
+    "influence",
+)
+_MOST_PERIODS_AHEAD = 400
+_MOST_STEPS = 32
+
+
+class Fit:
+    """The results of one model on one data set. Anything beyond the stored tables is computed from the draws."""
+
+    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
+        self._folder, self.summary = folder, summary
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Fit":
+        """Open what `save` wrote."""
+        folder = Path(folder)
+        if not (folder / "summary.json").is_file() or not (folder / "tables").is_dir():
+            raise InputError(f"{folder} does not hold a finished fit.")
+        summary = json.loads((folder / "summary.json").read_text())
+        if summary["format"] > FORMAT:
+            raise InputError(f"This fit was written by Arealis {summary['version']}. Upgrade to open it.")
+        return cls(folder, summary)
+
+    def save(self, folder: str | Path) -> None:
+        """Copy the whole fit, draws included, to a new folder."""
+        if Path(folder).exists() and any(Path(folder).iterdir()):
+            raise InputError(f"{folder} is not empty. Save the fit to a new folder.")
+        shutil.copytree(self._folder, folder, dirs_exist_ok=True)
+
+    def write(self, out: str | Path) -> None:
+        """Write each table as NAME.csv, and summary.json. Tables that this fit lacks are removed from `out`."""
+        out = Path(out)
+        out.mkdir(parents=True, exist_ok=True)
+        for name in TABLE_NAMES:
+            if name in self.tables:
+                (out / f"{name}.csv").write_text(csv_text(self.table(name)), encoding="utf-8", newline="")
+            else:
+                (out / f"{name}.csv").unlink(missing_ok=True)
+        (out / "summary.json").write_text(json.dumps(self.summary, indent=2))
+
+    def __repr__(self) -> str:
+        state = "converged" if self.summary["converged"] else "NOT CONVERGED"
+        return f"<Fit {self.spec.model}, {self.spec.family}, {state}>"
+
+    @cached_property
+    def spec(self) -> Spec:
+        return Spec.model_validate(self.summary["spec"])
+
+    @cached_property
+    def panel(self) -> Panel:
+        return without_lead_in(self._source, self.spec.covariate_terms)
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of the tables that this fit has."""
+        return [name for name in TABLE_NAMES if (self._folder / "tables" / f"{name}.parquet").exists()]
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name not in TABLE_NAMES:
+            raise InputError(f"There is no table '{name}'. Choose one of: {', '.join(TABLE_NAMES)}.")
+        self._require(name)
+        return pd.read_parquet(self._folder / "tables" / f"{name}.parquet")
+
+    def exceedance(self, threshold: float) -> pd.DataFrame:
+        """P(relative risk > threshold) in every cell."""
+        self._require("hotspots")
+        if not 0 < threshold < math.inf:
+            raise InputError("The threshold is a relative risk, so it must be above 0.")
+        return self._every_region(lambda block: risk.exceedance(block, threshold))
+
+    def hotspots(self, threshold: float = 1.0, probability: float = 0.8) -> pd.DataFrame:
+        if not 0 <= probability <= 1:
+            raise InputError("The probability must lie between 0 and 1.")
+        return risk.hotspots(self.panel, self.exceedance(threshold)["p_exceed"], probability)
+
+    def change(self, start: str, end: str, part: str = "total") -> pd.DataFrame:
+        """The whole change in eta from one period to another."""
+        labels = self.panel.timeline.labels
+        for period in {start, end} - set(labels):
+            raise InputError(f"There is no period '{period}' in this fit, which runs from {labels[0]} to {labels[-1]}.")
+        if part not in ("total", "residual"):
+            raise InputError(f"The part is 'total' or 'residual', not '{part}'.")
+        return self._every_region(
+            lambda block: gradients.change_between(block, labels.index(start), labels.index(end), part)
+        )
+
+    def curve(self, region: str, steps: int = 1) -> pd.DataFrame:
+        """One region's value and gradient, at `steps` points from each period to the next."""
+        if not 1 <= steps <= _MOST_STEPS:
+            raise InputError(f"Steps per period must be from 1 to {_MOST_STEPS}.")
+        if steps > 1:
+            self._require_continuous_time()
+        times = self.panel.timeline.times
+        wanted = np.interp(np.arange((len(times) - 1) * steps + 1) / steps, np.arange(len(times)), times)
+        return curves.at_times(self._posterior.block_of(region), wanted).drop(columns="region")
+
+    def at(self, day: date | str) -> pd.DataFrame:
+        """Every region's value and gradient on any day from the start of the study. A period stands at its middle."""
+        self._require_continuous_time()
+        timeline = self.panel.timeline
+        try:
+            day = date.fromisoformat(day) if isinstance(day, str) else date(day.year, day.month, day.day)
+            time = timeline.time_of(day)
+        except (ValueError, OverflowError):
+            raise InputError(f"'{day}' is not a usable date. Write it as 2015-03-02.") from None
+        if day < timeline.starts[0] or time > timeline.times[-1] + _MOST_PERIODS_AHEAD:
+            raise InputError(
+                f"{day} is out of reach. Choose a day from {timeline.starts[0]} to {_MOST_PERIODS_AHEAD} periods "
+                "past the end."
+            )
+        width = len(timeline) + max(math.ceil(time - timeline.times[-1]), 0)
+        return self._every_region(lambda block: curves.at_times(block, np.array([time])), width)
+
+    def against_neighbours(self, region: str) -> pd.DataFrame:
+        """A region's residual process beside the mean of its neighbours'."""
+        return curves.against_neighbours(self._posterior, self._posterior.block_of(region))
+
+    def forecast(self, horizon: int) -> pd.DataFrame:
+        """The next `horizon` periods, with predictive intervals and what was assumed."""
+        if len(self.panel.timeline) == 1:
+            raise UnavailableError("One period says nothing about change, so there is no forecast.")
+        if not 1 <= horizon <= _MOST_PERIODS_AHEAD:
+            raise InputError(f"The horizon must be from 1 to {_MOST_PERIODS_AHEAD} periods.")
+        width = len(self.panel.timeline) + 2 * horizon
+        return self._every_region(lambda block: curves.forecast(block, horizon), width)
+
+    def slopes(self, increments: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """Each region's slopes, with the relative risk of the given rise in each covariate."""
+        self._require("slopes")
+        for name in set(increments or ()) - set(self.spec.varying):
+            raise InputError(f"'{name}' has no varying slope. These do: {', '.join(self.spec.varying)}.")
+        return effects.slopes(self._posterior, {**self.spec.report.increments, **(increments or {})})
+
+    def parameter_draws(self) -> dict[str, Floats]:
+        """Each parameter's draws, (chains, draws)."""
+        names, draws, _ = self._posterior.model.named_draws(self._posterior.draws)
+        return dict(zip(names, np.moveaxis(self._posterior.draws.by_chain(draws), -1, 0), strict=True))
+
+    def cell_draws(self) -> Floats:
+        """eta, (chains, draws, regions, periods)."""
+        model, draws = self._posterior.model, self._posterior.draws
+        eta = np.empty((len(draws), *self.panel.shape), dtype=np.float32)
+        for regions in model.region_blocks(len(draws)):
+            eta[:, regions] = model.eta(draws, regions)
+        return draws.by_chain(eta)
+
+    @cached_property
+    def _source(self) -> Panel:
+        return Panel.load(self._folder / "panel.npz")
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(Model(self._source, self.spec), Draws.open(self._folder / "draws"))
+
+    def _every_region(self, table_of: Callable[[Block], pd.DataFrame], width: int | None = None) -> pd.DataFrame:
+        return pd.concat([table_of(block) for block in self._posterior.blocks(width)], ignore_index=True)
+
+    def _require(self, table: str) -> None:
+        if table not in self.tables:
+            raise UnavailableError(self.summary["unavailable"].get(table, "The release that made this fit lacked it."))
+
+    def _require_continuous_time(self) -> None:
+        if not any(term.is_continuous for term in self._posterior.model.terms):
+            raise UnavailableError(
+                f"'{self.spec.model}' moves in whole periods, so it says nothing about the days between. "
+                "Fit a continuous-time model such as 'hcar'."
+            )
+
+
+def pointwise_criteria(fit: Fit) -> pd.DataFrame:
+    return pd.read_parquet(fit._folder / "tables" / f"{POINTWISE}.parquet")

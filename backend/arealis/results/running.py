@@ -1,0 +1,142 @@
+"""Run a fit from a panel to a finished folder."""
+
+import json
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from arealis.models import compile_kernels, resolve
+from arealis.models.catalogue import entry_named
+from arealis.models.model import Model
+from arealis.models.sampling.sampler import Progress, Sampler
+from arealis.models.sampling.threads import watch
+from arealis.models.terms.vector_autoregression import VectorAutoregression
+from arealis.panel import Panel
+from arealis.results import criteria, effects, gradients, outliers, risk
+from arealis.results.cautions import cautions
+from arealis.results.fit import FORMAT, POINTWISE, TABLE_NAMES, Fit
+from arealis.results.posterior import Block, Posterior
+from arealis.spec import Spec
+
+_WHY_ABSENT = {
+    "gradients": "With one period there is no change to show.",
+    "calendar_gradients": "Calendar transitions need consecutive months or quarters.",
+    "regions": outliers.NO_REGION_EFFECTS,
+    "hotspots": risk.NOT_A_RATE,
+    "slopes": effects.NO_VARYING_SLOPES,
+    "influence": effects.NO_INFLUENCE,
+}
+
+
+def run_fit(
+    panel: Panel,
+    spec: Spec,
+    folder: Path,
+    on_progress: Callable[[Progress], None] | None = None,
+    on_checkpoint: Callable[[], None] | None = None,
+    checkpoint_seconds: float = 30,
+) -> Fit:
+    """Fit in `folder`, resuming from its checkpoint if it has one. An error raised by `on_progress` stops the fit.
+
+    When `on_checkpoint` is called, checkpoint.npz and the files under draws/ are consistent.
+    """
+    report = on_progress or (lambda _: None)
+    (folder / "tables").mkdir(parents=True, exist_ok=True)
+    (folder / "summary.json").unlink(missing_ok=True)
+    with threadpool_limits(1):
+        [spec] = watch([lambda: resolve(panel, spec)], lambda: report(Progress("compiling", 0)))
+        watch([compile_kernels], lambda: report(Progress("compiling", 0)))
+        model = Model(panel, spec)
+        run = Sampler(model, folder, report, on_checkpoint or (lambda: None), checkpoint_seconds).run()
+        sampled, verdict = time.monotonic(), run.verdict
+        summarising = Progress("summarising", 0.96, None, verdict.min_ess, verdict.max_r_hat)
+        tables = _tables(Posterior(model, run.draws), lambda: report(summarising))
+    for name, table in tables.items():
+        table.to_parquet(folder / "tables" / f"{name}.parquet", index=False)
+    panel.save(folder / "panel.npz")
+    run.draws.save_index([item.name for item in model.parameters.items], model.design.names)
+
+    scores = criteria.totals(tables[POINTWISE])
+    residuals = (tables["cells"]["observed"] - tables["cells"]["fitted_mean"]).to_numpy().reshape(model.panel.shape)
+    summary: dict[str, Any] = {
+        "format": FORMAT,
+        "version": version("arealis"),
+        "spec": spec.model_dump(mode="json"),
+        "converged": verdict.converged,
+        "min_ess": verdict.min_ess,
+        "max_r_hat": verdict.max_r_hat,
+        "draws": len(run.draws),
+        "divergent_share": run.tally.divergences / run.tally.iterations,
+        "seconds": run.tally.seconds + time.monotonic() - sampled,
+        **scores,
+        "moran_st": criteria.moran_st(model.panel, np.where(model.family.is_observed, residuals, np.nan)),
+        "gradient_kind": "derivative" if entry_named(spec.model).continuous_time else "difference",
+        "q_threshold": outliers.q_threshold(model),
+        "reference_rate": model.family.reference,
+        "warnings": list(cautions(panel, model, run, int(scores["pareto_k_high"]))),
+        "unavailable": {name: _WHY_ABSENT[name] for name in TABLE_NAMES if name not in tables},
+    }
+    finite = {
+        key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in summary.items()
+    }
+    (folder / "checkpoint.npz").unlink(missing_ok=True)
+    (folder / "summary.part").write_text(json.dumps(finite, indent=2, allow_nan=False))
+    (folder / "summary.part").replace(folder / "summary.json")
+    return Fit.open(folder)
+
+
+def _tables(posterior: Posterior, report: Callable[[], None]) -> dict[str, pd.DataFrame]:
+    model, stopped = posterior.model, threading.Event()
+    waiting = iter(enumerate(model.region_blocks(len(posterior.draws))))
+    by_block: dict[int, dict[str, pd.DataFrame]] = {}
+
+    def work() -> dict[str, pd.DataFrame]:
+        for index, regions in waiting:
+            if not stopped.is_set():
+                by_block[index] = _block_tables(Block(posterior, regions))
+        return {}
+
+    helpers = [work] * (min(os.cpu_count() or 1, model.spec.sampler.chains) - 1)
+    tables, *_ = watch([lambda: _map_wide_tables(posterior) | work(), *helpers], report, stopped)
+    for name in by_block[0]:
+        tables[name] = pd.concat([by_block[index][name] for index in sorted(by_block)], ignore_index=True)
+    tables["cells"] = tables["cells"].assign(**tables["panel"][["expected", "status"]])
+    if model.family.reference:
+        tables["hotspots"] = risk.hotspots(model.panel, tables["cells"]["p_exceed"])
+    return tables
+
+
+def _block_tables(block: Block) -> dict[str, pd.DataFrame]:
+    tables, timeline = {"cells": risk.cells(block), POINTWISE: criteria.pointwise(block)}, block.model.panel.timeline
+    if len(timeline) > 1:
+        draws = gradients.midpoint_gradients(block)
+        tables["gradients"] = gradients.gradients(block, draws)
+        if gradients.calendar_transitions(timeline):
+            tables["calendar_gradients"] = gradients.calendar_gradients(block, draws)
+    return tables
+
+
+def _map_wide_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
+    model = posterior.model
+    tables = {
+        "panel": model.panel.table(),
+        "neighbours": model.panel.neighbours_table(),
+        "parameters": effects.parameters(posterior),
+    }
+    if threshold := outliers.q_threshold(model):
+        tables["regions"] = outliers.regions(posterior, threshold)
+    if model.slopes:
+        tables["slopes"] = effects.slopes(posterior, model.spec.report.increments)
+    for term in model.terms:
+        if isinstance(term, VectorAutoregression):
+            tables["influence"] = effects.influence(posterior, term)
+    return tables

@@ -1,0 +1,39 @@
+"""A fit as files: the report, workbooks, a GeoPackage, draws and figures."""
+
+import shutil
+from enum import StrEnum
+from pathlib import Path
+from tempfile import mkdtemp
+
+from fastapi import APIRouter
+from fastapi.responses import FileResponse
+from starlette.background import BackgroundTask
+
+from arealis.service.access import ExportedFit
+from arealis.service.responses import attachment
+from arealis.service.routers.views import State, study_of
+from arealis.views.downloads import DOWNLOADS, write_download
+from arealis.views.study import Context
+
+router = APIRouter(tags=["exports"])
+
+ExportName = StrEnum("ExportName", {name: name for name in DOWNLOADS})  # type: ignore[misc]
+
+
+@router.get(
+    "/fits/{fit_id}/exports/{name}",
+    response_class=FileResponse,
+    responses={200: {"description": "The file.", "content": {media: {} for media in DOWNLOADS.values()}}},
+)
+def export_fit(found: ExportedFit, name: ExportName, state: State) -> FileResponse:
+    """The report, every table, the map for a GIS, the draws for ArviZ, or a figure. The query applies to figures."""
+    dataset = found.record.dataset
+    context = Context(found.record.name, dataset.simulated, dataset.credit, found.findings)
+    folder = Path(mkdtemp(prefix="arealis-"))
+    try:
+        path = write_download(study_of(found), context, name.value, state, folder)
+    except BaseException:
+        shutil.rmtree(folder)
+        raise
+    cleanup = BackgroundTask(shutil.rmtree, folder)
+    return FileResponse(path, headers=attachment(path.name), media_type=DOWNLOADS[name], background=cleanup)

@@ -1,0 +1,71 @@
+"""Every view and figure of a fit, by name."""
+
+from collections.abc import Callable
+from functools import partial
+
+from arealis.errors import InputError, UnavailableError
+from arealis.views import change, checks, effects, findings, outliers, region, risk
+from arealis.views.document import AnyFigure, Map, Statement, View
+from arealis.views.state import ViewState
+from arealis.views.study import FigureMaker, Study
+
+VIEWS: dict[str, Callable[[Study, ViewState], View]] = {
+    "findings": findings.findings_view,
+    "risk": risk.risk_view,
+    "change": change.change_view,
+    "outliers": outliers.outliers_view,
+    "region": region.region_view,
+    "effects": effects.effects_view,
+    "checks": checks.checks_view,
+}
+
+FIGURES: dict[str, FigureMaker] = {
+    "risk": risk.risk_map,
+    "raw": risk.raw_map,
+    "exceedance": risk.exceedance_map,
+    "uncertainty": risk.uncertainty_map,
+    "hotspots": risk.hotspot_map,
+    "risk-over-time": risk.risk_over_time,
+    "change": change.change_map,
+    "change-between": change.between_map,
+    "calendar": change.calendar_maps,
+    "transition": change.transition_maps,
+    "change-heatmap": change.change_heatmap,
+    "outliers": outliers.outlier_map,
+    "variability": outliers.variability_map,
+    "noise": outliers.noise_map,
+    "neighbours": outliers.against_neighbours,
+    "curve": region.curve_chart,
+    "gradient": region.gradient_chart,
+    "data": region.data_chart,
+    "data-versus": region.versus_data_chart,
+    "effects": effects.forest_plot,
+    "season": effects.season_plot,
+    "slopes": effects.slope_map,
+    "influence": effects.influence_map,
+    "observed-fitted": checks.observed_against_fitted,
+    "autocorrelation": checks.autocorrelation_chart,
+    **{f"trace-{rank}": partial(checks.trace_chart, rank) for rank in range(1, 5)},
+}
+
+_WITH_REGION_PANEL = ("findings", "risk", "change")
+
+
+def build_view(study: Study, name: str, state: ViewState) -> View:
+    try:
+        view = VIEWS[name](study, state)
+    except UnavailableError as reason:
+        return View(main=[Statement(title="Not available for this fit", text=str(reason))])
+    if any(isinstance(block, Map) for block in view.main):
+        view.search = study.region_control("region", "Find a region", state.region)
+        if state.region:
+            view.selected = study.region_index(state.region)
+            if name in _WITH_REGION_PANEL:
+                view.side = region.region_panel(study, state)
+    return view
+
+
+def build_figure(study: Study, name: str, state: ViewState) -> AnyFigure:
+    if name not in FIGURES:
+        raise InputError(f"There is no figure '{name}'. Choose from {', '.join(FIGURES)}.")
+    return FIGURES[name](study, state)

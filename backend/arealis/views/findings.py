@@ -1,0 +1,116 @@
+"""The fit's main findings in plain sentences, each with its probability and the view that shows it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from arealis.errors import UnavailableError
+from arealis.views import change, effects, outliers, parts, risk, scales, wording
+from arealis.views.document import Move, Statement, View
+from arealis.views.state import ViewState
+from arealis.views.study import Study
+
+_CLEAR_RISE = 0.95
+
+
+def _highest_risk(study: Study) -> Statement:
+    period = study.period_index(None)
+    mean, lower, upper = (risk.estimates(study, name)[:, period] for name in ("mean", "lower", "upper"))
+    region = parts.highest(mean, 1)[0]
+    opening = f"In {study.periods[period]} the estimate is highest in {study.names[region]}: "
+    if study.has_risk:
+        chance = wording.probability(study.cells("p_exceed")[region, period])
+        text = (
+            f"{opening}{wording.number(mean[region])} times {risk.baseline(study)} (95% interval "
+            f"{wording.span(lower[region], upper[region])}). The probability that its relative risk is above "
+            f"{study.fit.spec.report.threshold:g} is {chance}."
+        )
+    else:
+        text = f"{opening}{wording.estimate(mean[region], lower[region], upper[region])}."
+    if risk.imprecise(study, period)[region]:
+        text += " The estimate is too imprecise to publish without its interval."
+    move: Move = {"view": "risk", "period": study.panel.timeline.labels[period], "region": study.panel.regions[region]}
+    return Statement(title="Highest risk" if study.has_risk else "Highest", text=text, link="See the map", move=move)
+
+
+def _hotspots(study: Study) -> Statement:
+    threshold = study.fit.spec.report.threshold
+    table = risk.hotspots(study, threshold)
+    order = parts.highest(np.where(table["hotspot"], study.cells("rr_mean").mean(axis=1), np.nan), len(table))
+    who = wording.listed([study.names[region] for region in order]) if order else "No region"
+    when = f" in every {study.period_noun}" if len(study.periods) > 1 else ""
+    text = (
+        f"{who} {'are' if len(order) > 1 else 'is'} at least {risk.HOTSPOT:.0%} likely to have a relative risk above "
+        f"{threshold:g}{when}."
+    )
+    return Statement(title="Hotspots", text=text, link="See hotspots", move={"view": "risk", "show": "hotspots"})
+
+
+def _fastest_rise(study: Study) -> Statement:
+    changes, write = change.steps(study, "total"), change.writer(study)
+    clear = np.where(changes.p_rising >= _CLEAR_RISE, changes.mean, np.nan)
+    if np.isnan(clear).all():
+        text = f"No rise from one {study.period_noun} to the next is {_CLEAR_RISE:.0%} sure, in any region."
+        return Statement(title="Fastest rise", text=text, link="See change", move={"view": "change"})
+    region, end = cell = np.unravel_index(np.nanargmax(clear), clear.shape)
+    latest = change.step_end(study, ViewState())
+    rising = [study.names[index] for index in parts.highest(clear[:, latest], len(clear))]
+    now = f"in {wording.listed(rising, 3)}" if rising else "nowhere"
+    text = (
+        f"The steepest clear rise was in {study.names[region]}, from {study.periods[end - 1]} to {study.periods[end]}: "
+        f"{write(changes.mean[cell])} a {study.period_noun} (95% interval "
+        f"{wording.span(changes.lower[cell], changes.upper[cell], write)}), with probability "
+        f"{wording.probability(changes.p_rising[cell])}. Into {study.periods[latest]}, a rise is {_CLEAR_RISE:.0%} "
+        f"sure {now}."
+    )
+    move: Move = {"view": "change", "period": study.panel.timeline.labels[end], "region": study.panel.regions[region]}
+    return Statement(title="Fastest rise", text=text, link="See change", move=move)
+
+
+def _outliers(study: Study) -> Statement:
+    chances, order = outliers.scores(study)["p_outlier"].to_numpy(), outliers.ranking(study)
+    named = {region: f"{study.names[region]} ({wording.probability(chances[region])})" for region in order}
+    flagged = [named[region] for region in order if chances[region] > scales.OUTLIER]
+    possible = [named[region] for region in order if scales.POSSIBLE_OUTLIER < chances[region] <= scales.OUTLIER]
+    if flagged:
+        verb = "break from their" if len(flagged) > 1 else "breaks from its"
+        text = f"{wording.listed(flagged)} very probably {verb} neighbours."
+    else:
+        text = "No region clearly breaks from its neighbours."
+    if possible:
+        text += f" {wording.listed(possible, 3)} may do so."
+    elif not flagged:
+        text += f" The most likely is {named[order[0]]}."
+    return Statement(title="Outliers", text=text, link="See outliers", move={"view": "outliers"})
+
+
+def _effects(study: Study) -> Statement:
+    table = effects.coefficients(study, ViewState())
+    table = table[table["covariate"].astype(bool)]
+    if table.empty:
+        raise UnavailableError("This model has no covariates.")
+    draws = study.fit.parameter_draws()
+    sentences = [
+        f"{row.label}: {effects.effect_word(study).lower()} {wording.estimate(row.median, row.lower, row.upper)}; "
+        f"the probability of a positive association is {wording.probability(float((draws[row.name] > 0).mean()))}."
+        for row in table.head(2).itertuples()
+    ]
+    return Statement(title="Covariates", text=" ".join(sentences), link="See effects", move={"view": "effects"})
+
+
+def findings(study: Study) -> list[Statement]:
+    def work() -> list[Statement]:
+        makers: list[Callable[[Study], Statement]] = [_highest_risk, _fastest_rise, _outliers, _hotspots, _effects]
+        found = []
+        for make in makers:
+            with suppress(UnavailableError):
+                found.append(make(study))
+        return found
+
+    return study.keep("findings", work)
+
+
+def findings_view(study: Study, state: ViewState) -> View:
+    slider = study.slider(study.period_index(state.period))
+    return View(main=[risk.risk_map(study, state)], slider=slider, side=[*findings(study)])

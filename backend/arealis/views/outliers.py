@@ -1,0 +1,138 @@
+"""Which regions break from their neighbours, and why."""
+
+import numpy as np
+import pandas as pd
+
+from arealis.errors import UnavailableError
+from arealis.views import parts, scales, wording
+from arealis.views.document import Axis, Block, Chart, Key, Map, Statement, Table, View
+from arealis.views.state import ViewState
+from arealis.views.study import Study
+
+VERDICTS = {"outlier": "Outlier", "possible": "Possible", "": ""}
+MEANING = Statement(
+    title="How to read this",
+    text="An outlier's course over time departs from its neighbours' more than the model expects. It need not have "
+    f"high risk. Above {scales.OUTLIER:.0%} a region is flagged; above {scales.POSSIBLE_OUTLIER:.0%} it is a possible "
+    "outlier. Check its reporting and coding before looking for a cause.",
+)
+_SPREADS = {
+    "sigma": (
+        "Local variability",
+        "How far each region's underlying level swings. A region that needs much more than its neighbours is "
+        "behaving differently from them. The methods call it sigma.",
+    ),
+    "tau": (
+        "Noise",
+        "How far each region's observations scatter about its fitted curve. An odd region can show up as noisy here "
+        "and not be flagged as an outlier. The methods call it tau.",
+    ),
+}
+
+
+def scores(study: Study) -> pd.DataFrame:
+    table = study.by_region(study.table("regions"))
+    if table["p_outlier"].isna().all():
+        raise UnavailableError("This model has no regional term, so no region can be set against its neighbours.")
+    return table.fillna({"flag": ""})
+
+
+def ranking(study: Study) -> list[int]:
+    table = scores(study)
+    return np.lexsort((-table["q_mean"].to_numpy(), -table["p_outlier"].to_numpy())).tolist()
+
+
+def outlier_map(study: Study, state: ViewState) -> Map:
+    table = scores(study)
+    flagged = Key(label="Flagged as an outlier", colour=scales.INK, style="outline")
+    return Map(
+        name="outliers",
+        title="Probability of being an outlier",
+        subtitle=study.whole_span,
+        legend=scales.OUTLYING.legend(
+            f"Possible above {scales.POSSIBLE_OUTLIER:.0%}, flagged above {scales.OUTLIER:.0%}", flagged
+        ),
+        fills=scales.OUTLYING.fills(table["p_outlier"].to_numpy()).tolist(),
+        hover=[
+            f"Probability {wording.probability(row.p_outlier)}{': ' + VERDICTS[row.flag].lower() if row.flag else ''}\n"
+            f"Score Q {wording.estimate(row.q_mean, row.q_lower, row.q_upper)}"
+            for row in table.itertuples()
+        ],
+        outlined=parts.positions((table["flag"] == "outlier").to_numpy()),
+    )
+
+
+def _spread_map(study: Study, column: str, name: str, absent: str) -> Map:
+    values = study.by_region(study.table("regions"))[column].to_numpy(float)
+    if np.isnan(values).all():
+        raise UnavailableError(absent)
+    scale, title = scales.amount_scale(values), _SPREADS[column][0]
+    unit = {"poisson": "log risk", "binomial": "log odds"}.get(study.fit.spec.family or "", study.panel.outcome_name)
+    return Map(
+        name=name,
+        title=title,
+        subtitle=study.whole_span,
+        legend=scale.legend(f"Standard deviation of {unit}"),
+        fills=scale.fills(values).tolist(),
+        hover=[f"{title} {wording.number(value)}" for value in values.tolist()],
+    )
+
+
+def variability_map(study: Study, state: ViewState) -> Map:
+    absent = "This model gives every region the same variability. The models hcar and sacar give each its own."
+    return _spread_map(study, "sigma", "variability", absent)
+
+
+def noise_map(study: Study, state: ViewState) -> Map:
+    absent = "The noise in counts follows from their size. Only a fit to rates estimates it region by region."
+    return _spread_map(study, "tau", "noise", absent)
+
+
+def ranked_table(study: Study) -> Table:
+    table = scores(study)
+    flagged = int((table["flag"] != "").sum())
+    rows = {
+        region: [
+            wording.probability(table["p_outlier"].iloc[region]),
+            wording.number(table["q_mean"].iloc[region]),
+            VERDICTS[table["flag"].iloc[region]],
+        ]
+        for region in ranking(study)[: min(max(flagged, 6), 50)]
+    }
+    note = f"A score Q above {wording.number(study.fit.summary['q_threshold'])} is unusual"
+    return parts.region_table(study, "Most unlike their neighbours", note, ["Probability", "Q", "Verdict"], rows)
+
+
+def against_neighbours(study: Study, state: ViewState) -> Chart:
+    region = study.region_index(state.region) if state.region else ranking(study)[0]
+    table, timeline = study.fit.against_neighbours(study.panel.regions[region]), study.panel.timeline
+    if table["neighbours_mean"].isna().all():
+        raise UnavailableError(f"{study.names[region]} has no neighbours to be compared with.")
+    series = []
+    for whose, label, colour in (
+        ("neighbours", "Its neighbours", scales.FAINT),
+        ("own", study.names[region], scales.FIRST),
+    ):
+        mean, lower, upper = (table[f"{whose}_{name}"] for name in ("mean", "lower", "upper"))
+        series.append(parts.band(label, colour, timeline.times, (mean, lower, upper), study.periods))
+    unit = {"poisson": "Log risk", "binomial": "Log odds"}.get(study.fit.spec.family or "", study.panel.outcome_name)
+    return Chart(
+        name="neighbours",
+        title=f"{study.names[region]} against its neighbours",
+        subtitle="With the season and covariates taken out; 95% bands",
+        x=parts.time_axis(timeline),
+        y=Axis(title=unit, reference=0),
+        series=series,
+        height=220,
+    )
+
+
+def outliers_view(study: Study, state: ViewState) -> View:
+    shows = {"outliers": "Outliers", "sigma": _SPREADS["sigma"][0], "tau": _SPREADS["tau"][0]}
+    show = parts.chosen(shows, state.show)
+    table = ranked_table(study)
+    figure = {"sigma": variability_map, "tau": noise_map}.get(show, outlier_map)
+    side: list[Block] = [parts.or_reason(lambda: against_neighbours(study, state)), table]
+    side.append(Statement(title=MEANING.title, text=_SPREADS[show][1]) if show in _SPREADS else MEANING)
+    main = parts.or_reason(lambda: figure(study, state))
+    return View(controls=[parts.show_control(shows, show)], main=[main], side=side)

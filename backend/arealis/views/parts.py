@@ -1,0 +1,102 @@
+"""Small pieces that several views share."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from arealis.arrays import Bools, Floats
+from arealis.errors import UnavailableError
+from arealis.timeline import Timeline
+from arealis.views import wording
+from arealis.views.document import Axis, Block, Control, Numbers, Series, Statement, Table
+from arealis.views.subject import Subject
+
+RANKED_ROWS = 10
+
+
+def numbers(values: Iterable[float]) -> Numbers:
+    return [float(f"{value:.6g}") if math.isfinite(value) else None for value in values]
+
+
+def positions(chosen: Bools) -> list[int]:
+    return np.flatnonzero(chosen).tolist()
+
+
+def highest(values: Floats, most: int = RANKED_ROWS) -> list[int]:
+    """Positions from the largest value down, leaving out the unknown."""
+    return [int(index) for index in np.argsort(-values, kind="stable")[:most] if np.isfinite(values[index])]
+
+
+def or_reason(make: Callable[[], Block]) -> Block:
+    """The block, or why this fit cannot give it."""
+    try:
+        return make()
+    except UnavailableError as reason:
+        return Statement(title="Not available for this fit", text=str(reason))
+
+
+def chosen(options: dict[str, str], wanted: str | None) -> str:
+    """`wanted` if it is on offer, and otherwise the first option."""
+    return wanted if wanted in options else next(iter(options))
+
+
+def show_control(options: dict[str, str], show: str) -> Control:
+    return Control(style="buttons", key="show", label="Show", value=show, options=options)
+
+
+def region_table(subject: Subject, title: str, subtitle: str, columns: list[str], rows: dict[int, list[str]]) -> Table:
+    """A table with a row for each of some regions, whose names open them."""
+    return Table(
+        title=title,
+        subtitle=subtitle,
+        columns=["Region", *columns],
+        rows=[[subject.names[region], *row] for region, row in rows.items()],
+        moves=[{"region": subject.panel.regions[region]} for region in rows],
+    )
+
+
+def time_axis(timeline: Timeline) -> Axis:
+    return Axis(ticks=[(timeline.times[index], label) for index, label in wording.period_ticks(timeline).items()])
+
+
+def ratio_axis(title: str, lowest: float, most: float) -> Axis:
+    """A log axis with round ticks, few enough to read."""
+    powers = range(math.floor(math.log10(max(lowest, 1e-12))), math.ceil(math.log10(max(most, 1e-12))) + 1)
+    ticks = [step * 10.0**power for power in powers for step in (1, 2, 5)]
+    ticks = [tick for tick in ticks if lowest <= tick <= most]
+    if len(ticks) > 7:
+        ticks = [10.0**power for power in powers]
+    if len(ticks) < 3:
+        return Axis(title=title, reference=1)
+    return Axis(title=title, log=True, ticks=[(tick, f"{tick:g}") for tick in ticks], reference=1)
+
+
+def rows_to_show(priority: Floats, periods: int) -> list[int]:
+    """The regions that a heat map has room for, by priority."""
+    return highest(priority, min(100, max(20, 30_000 // periods)))
+
+
+def band(
+    label: str,
+    colour: str,
+    times: Iterable[float],
+    interval: Sequence[Iterable[float]],
+    whens: Iterable[str],
+    write: Callable[[float], str] = wording.number,
+) -> Series:
+    """A line with its band, from (mean, lower, upper). A single time gives a point with whiskers."""
+    x, (mean, lower, upper) = numbers(times), (list(values) for values in interval)
+    return Series(
+        label=label,
+        style="line" if len(x) > 1 else "points",
+        colour=colour,
+        x=x,
+        y=numbers(mean),
+        lower=numbers(lower),
+        upper=numbers(upper),
+        hover=[
+            f"{label}, {when}\n{wording.estimate(value, low, high, write)}"
+            for when, value, low, high in zip(whens, mean, lower, upper, strict=True)
+        ],
+    )

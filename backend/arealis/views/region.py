@@ -1,0 +1,204 @@
+"""One region over time, or two side by side: data, fit, gradient and forecast."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Floats
+from arealis.errors import UnavailableError
+from arealis.timeline import Timeline
+from arealis.views import change, parts, risk, scales, wording
+from arealis.views.document import Axis, Block, Chart, Control, Series, Statement, View
+from arealis.views.state import ViewState
+from arealis.views.study import Study
+
+_COLOURS = (scales.FIRST, scales.SECOND)
+_CURVE_POINTS = 800
+_INTERVAL = ("mean", "lower", "upper")
+
+
+def _regions(study: Study, state: ViewState) -> list[int]:
+    """The chosen region, by default that of highest risk, and the one that it is compared with."""
+    highest = parts.highest(risk.estimates(study, "mean")[:, study.period_index(state.period)], 1)[0]
+    first = study.region_index(state.region) if state.region else highest
+    return list(dict.fromkeys([first, *([study.region_index(state.versus)] if state.versus else [])]))
+
+
+def _is_continuous(study: Study) -> bool:
+    return len(study.periods) > 1 and study.fit.summary["gradient_kind"] == "derivative"
+
+
+def _fine_curve(study: Study, region: int) -> tuple[pd.DataFrame, list[str]]:
+    """The curve at several points a period, with each point's date."""
+    timeline = study.panel.timeline
+    steps = int(np.clip(_CURVE_POINTS // len(timeline), 2, 12))
+    curve = study.keep(("curve", region), lambda: study.fit.curve(study.panel.regions[region], steps))
+    days = np.array([start.toordinal() for start in timeline.starts])
+    half_period = 0 if timeline.frequency == "other" else (days[-1] - days[0]) / timeline.times[-1] / 2
+    middles = np.interp(curve["time"], timeline.times, days + half_period)
+    return curve, [date.fromordinal(int(day)).isoformat() for day in middles]
+
+
+def _horizon(study: Study, state: ViewState) -> int:
+    usual = {"year": 2, "quarter": 4, "month": 6, "week": 4, "day": 7}.get(study.panel.timeline.frequency, 1)
+    return 0 if len(study.periods) < 2 else usual if state.horizon is None else state.horizon
+
+
+def _forecast(study: Study, horizon: int) -> pd.DataFrame:
+    return study.keep(("forecast", horizon), lambda: study.fit.forecast(horizon))
+
+
+def _extended(study: Study, horizon: int) -> Timeline:
+    timeline = study.panel.timeline
+    if not horizon:
+        return timeline
+    future = timeline.at_times(timeline.times[-1] + np.arange(1, horizon + 1))
+    return Timeline(timeline.labels + future.labels, timeline.starts + future.starts, timeline.frequency)
+
+
+def _forecast_series(study: Study, region: int, horizon: int, colour: str, columns: list[str]) -> list[Series]:
+    if not horizon:
+        return []
+    table, timeline, known = _forecast(study, horizon), _extended(study, horizon), len(study.periods)
+    rows = table[table["region"] == study.panel.regions[region]]
+    if rows[columns[0]].isna().all():
+        return []
+    whens = wording.period_names(timeline)[known:]
+    series = parts.band("Forecast", colour, timeline.times[known:], [rows[name] for name in columns], whens)
+    return [series.model_copy(update={"style": "dashed"}) if horizon > 1 else series]
+
+
+def curve_chart(study: Study, state: ViewState) -> Chart:
+    regions, horizon, series = _regions(study, state), _horizon(study, state), []
+    for region, colour in zip(regions, _COLOURS, strict=False):
+        if _is_continuous(study):
+            curve, whens = _fine_curve(study, region)
+            times = curve["time"]
+            interval = [curve[f"{'rr' if study.has_risk else 'value'}_{name}"] for name in _INTERVAL]
+        else:
+            times, whens = study.panel.timeline.times, study.periods
+            interval = [risk.estimates(study, name)[region] for name in _INTERVAL]
+        series.append(parts.band(study.names[region], colour, times, interval, whens))
+        series += _forecast_series(study, region, horizon, colour, [f"rr_{name}" for name in _INTERVAL])
+    bounds = [value for line in series for value in [*(line.lower or []), *(line.upper or [])] if value is not None]
+    on_log_scale = study.has_risk and min(bounds) > 0
+    return Chart(
+        name="curve",
+        title=f"{risk.measure(study)} in {wording.listed([study.names[region] for region in regions])}",
+        subtitle="With its 95% band",
+        x=parts.time_axis(_extended(study, horizon)),
+        y=parts.ratio_axis("", min(bounds), max(bounds)) if on_log_scale else Axis(),
+        series=series,
+    )
+
+
+def gradient_chart(study: Study, state: ViewState) -> Chart:
+    changes, timeline, series = change.steps(study, "total"), study.panel.timeline, []
+    regions = _regions(study, state)
+    for region, colour in zip(regions, _COLOURS, strict=False):
+        times: Floats = (timeline.times[:-1] + timeline.times[1:]) / 2
+        whens = [f"{before} to {after}" for before, after in zip(study.periods, study.periods[1:], strict=False)]
+        interval = [values[region, 1:] for values in (changes.mean, changes.lower, changes.upper)]
+        if _is_continuous(study):
+            curve, whens = _fine_curve(study, region)
+            times, interval = curve["time"].to_numpy(), [curve[f"gradient_{name}"].to_numpy() for name in _INTERVAL]
+            if study.models_counts:
+                interval = [100 * np.expm1(values) for values in interval]
+        series.append(parts.band(study.names[region], colour, times, interval, whens, change.writer(study)))
+    return Chart(
+        name="gradient",
+        title=f"Rate of change in {wording.listed([study.names[region] for region in regions])}",
+        subtitle=f"{'Percent change' if study.models_counts else 'Change'} in {change.quantity(study)} per "
+        f"{study.period_noun}, with its 95% band",
+        x=parts.time_axis(timeline),
+        y=Axis(reference=0),
+        series=series,
+    )
+
+
+def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
+    region, colour, horizon = _regions(study, state)[which], _COLOURS[which], _horizon(study, state)
+    panel, columns = study.panel, ["fitted_mean", "predicted_lower", "predicted_upper"]
+    fitted = [study.cells(name)[region] for name in columns]
+    observed = Series(
+        label="Observed",
+        style="points",
+        colour=scales.INK,
+        x=parts.numbers(panel.timeline.times),
+        y=parts.numbers(panel.observed[region]),
+        hover=[
+            f"{when}\nObserved {wording.amount(value)}"
+            for when, value in zip(study.periods, panel.observed[region], strict=True)
+        ],
+    )
+    hidden = int(panel.is_suppressed[region].sum())
+    return Chart(
+        name="data-versus" if which else "data",
+        title=f"Observed and fitted in {study.names[region]}",
+        subtitle="The band should hold about 95% of observations"
+        + (f". Not drawn: {wording.counted(hidden, 'suppressed count')}" if hidden else ""),
+        x=parts.time_axis(_extended(study, horizon)),
+        y=Axis(title=panel.outcome_name),
+        series=[
+            parts.band("Fitted", colour, panel.timeline.times, fitted, study.periods),
+            *_forecast_series(study, region, horizon, colour, columns),
+            observed,
+        ],
+    )
+
+
+def data_chart(study: Study, state: ViewState) -> Chart:
+    return _data_chart(study, state, 0)
+
+
+def versus_data_chart(study: Study, state: ViewState) -> Chart:
+    if len(_regions(study, state)) < 2:
+        raise UnavailableError("Name a second region as `versus`.")
+    return _data_chart(study, state, 1)
+
+
+def _summary(study: Study, state: ViewState, region: int) -> Statement:
+    period = study.period_index(state.period)
+    mean, lower, upper = (risk.estimates(study, name)[region, period] for name in _INTERVAL)
+    rough = " Too imprecise to publish." if risk.imprecise(study, period)[region] else ""
+    text = (
+        f"{study.periods[period]}: {risk.measure(study).lower()} {wording.estimate(mean, lower, upper)}. "
+        f"{study.observations(period)[region]}.{rough}"
+    )
+    return Statement(title=study.names[region], text=text)
+
+
+def region_panel(study: Study, state: ViewState) -> list[Block]:
+    """What opens beside a map when a region is clicked."""
+    state = state.model_copy(update={"versus": None, "horizon": 0})
+    summary = _summary(study, state, _regions(study, state)[0])
+    summary.link, summary.move = "Data, forecast and comparison", {"view": "region", "show": None}
+    if len(study.periods) < 2:
+        return [summary]
+    charts = [curve_chart(study, state), gradient_chart(study, state)]
+    return [summary, *(chart.model_copy(update={"height": 170}) for chart in charts)]
+
+
+def region_view(study: Study, state: ViewState) -> View:
+    regions, horizon = _regions(study, state), _horizon(study, state)
+    controls = [
+        study.region_control("region", "Region", study.panel.regions[regions[0]], optional=False),
+        study.region_control("versus", "Compare with", state.versus),
+    ]
+    notes: list[Block] = []
+    if len(study.periods) > 1:
+        controls.append(Control(style="number", key="horizon", label=f"Forecast {study.period_noun}s", value=horizon))
+    if horizon:
+        try:
+            notes = [
+                Statement(title="What the forecast assumes", text=_forecast(study, horizon)["assumptions"].iloc[0])
+            ]
+        except UnavailableError as reason:
+            notes = [Statement(title="No forecast", text=str(reason))]
+            state = state.model_copy(update={"horizon": 0})
+    summaries = [_summary(study, state, region) for region in regions]
+    data = [_data_chart(study, state, which) for which in range(len(regions))]
+    curves = [curve_chart(study, state), parts.or_reason(lambda: gradient_chart(study, state))]
+    lead: list[Block] = [*summaries, *data] if len(regions) > 1 else [*data, *summaries]
+    return View(controls=controls, below=[*lead, *curves, *notes])

@@ -1,0 +1,94 @@
+"""One self-contained HTML file, with no scripts, that reads and prints as a briefing."""
+
+import base64
+import json
+from contextlib import suppress
+from importlib.resources import files
+
+import jinja2
+
+from arealis.errors import UnavailableError
+from arealis.models import EXTRAS, describe_models
+from arealis.views import change, checks, findings, outliers, risk, wording
+from arealis.views.catalogue import FIGURES
+from arealis.views.document import AnyFigure, Block, Chart
+from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
+from arealis.views.state import ViewState
+from arealis.views.study import Context, Study
+
+_MOST_VECTOR_REGIONS = 300
+_FAMILIES = {
+    "poisson": "Counts are Poisson, with mean equal to the expected count times the relative risk.",
+    "binomial": "Counts are binomial. Relative risk is a region's proportion over the overall proportion.",
+    "gaussian": "The outcome is normal about its fitted value, with a variance for each region.",
+}
+
+
+def methods(study: Study) -> list[str]:
+    spec, summary, panel = study.fit.spec, study.fit.summary, study.panel
+    model = next(model for model in describe_models() if model["name"] == spec.model)
+    suppressed, missing = int(panel.is_suppressed.sum()), int((~panel.is_observed & ~panel.is_suppressed).sum())
+    covariates = [term.name for term in spec.covariate_terms]
+    priors = f"the {spec.priors} set" if isinstance(spec.priors, str) else "as listed in the spec below"
+    return [
+        f"The data cover {wording.counted(len(panel.regions), 'region')} and "
+        f"{wording.counted(len(study.periods), study.period_noun)} ({study.whole_span}). Missing cells ({missing:,}) "
+        f"are predicted; suppressed cells ({suppressed:,}) count as lying between their bounds.",
+        f"The model is “{model['title']}” ({spec.model}). {model['summary']} {_FAMILIES[spec.family or 'poisson']}",
+        *(f"Added term, {extra.replace('_', ' ')}: {EXTRAS[extra]}" for extra in spec.extras),
+        *([f"Covariates: {', '.join(covariates)}."] if covariates else []),
+        *([f"Effects that vary by region: {', '.join(spec.varying)}."] if spec.varying else []),
+        f"Priors are {priors}. The posterior was sampled by Markov chain Monte Carlo in {spec.sampler.chains} chains "
+        f"with seed {spec.sampler.seed}, by Arealis {summary['version']}. Estimates are posterior means, but medians "
+        "for covariates; intervals are central 95% credible intervals. Maps hatch estimates whose standard error "
+        f"is over {risk.IMPRECISE:.0%} of their size.",
+    ]
+
+
+def _sections(study: Study) -> dict[str, list[Block]]:
+    state = ViewState()
+
+    def figures(*names: str) -> list[Block]:
+        drawn: list[Block] = []
+        for name in names:
+            with suppress(UnavailableError):
+                drawn.append(FIGURES[name](study, state))
+        return drawn
+
+    sections = {"Risk": [*figures("risk"), risk.meaning(study, "risk"), risk.highest_table(study, state)]}
+    sections["Risk"] += figures("exceedance", *["risk-over-time", "curve"] * (len(study.periods) > 1))
+    if maps := figures("change", "calendar"):
+        sections["Change"] = [*maps, change.meaning(study, state)]
+    if maps := figures("outliers"):
+        sections["Outliers"] = [*maps, outliers.MEANING, outliers.ranked_table(study), *figures("neighbours")]
+    if plots := figures("effects", "slopes", "influence"):
+        sections["Effects"] = plots
+    sections["Convergence and checks"] = [
+        *checks.verdicts(study),
+        checks.criteria_table(study),
+        checks.parameter_table(study),
+    ]
+    return sections
+
+
+def report_html(study: Study, context: Context) -> str:
+    cautions = study.cautions(context)
+
+    def embedded(figure: AnyFigure) -> str:
+        vector = isinstance(figure, Chart) or (figure.kind == "map" and len(study.names) <= _MOST_VECTOR_REGIONS)
+        kind: PictureFormat = "svg" if vector else "png"
+        drawn = base64.b64encode(picture(figure, study.outline, kind, cautions)).decode()
+        return f"data:{MEDIA_TYPES[kind]};base64,{drawn}"
+
+    template = (files("arealis.views") / "report.html").read_text(encoding="utf-8")
+    return jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
+        context=context,
+        cautions=cautions,
+        span=study.whole_span,
+        version=study.fit.summary["version"],
+        findings=findings.findings(study),
+        sections=_sections(study),
+        methods=methods(study),
+        spec=json.dumps(study.fit.spec.model_dump(mode="json", exclude_defaults=True), indent=2, ensure_ascii=False),
+        embedded=embedded,
+    )

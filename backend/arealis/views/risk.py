@@ -1,0 +1,272 @@
+"""Where risk is high: smoothed and raw, the chance of exceeding a threshold, precision and hotspots."""
+
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Bools, Floats
+from arealis.errors import UnavailableError
+from arealis.views import parts, scales, wording
+from arealis.views.document import Block, Control, Key, Legend, Map, SmallMap, SmallMaps, Statement, Table, View
+from arealis.views.state import ViewState
+from arealis.views.study import FigureMaker, Study
+
+IMPRECISE = 0.3  # the relative standard error past which health statistics are commonly withheld
+HOTSPOT = 0.8
+_SMALL_MAPS = 12
+_HATCHED = Key(label="Too imprecise to publish", colour=scales.INK, style="hatch")
+_SHOWS = {
+    "risk": "Risk",
+    "raw": "Beside raw",
+    "exceedance": "Exceedance",
+    "uncertainty": "Uncertainty",
+    "hotspots": "Hotspots",
+    "periods": "Over time",
+}
+
+
+def measure(study: Study) -> str:
+    return "Relative risk" if study.has_risk else f"Fitted {study.panel.outcome_name}"
+
+
+def baseline(study: Study) -> str:
+    """What a relative risk of 1 stands for."""
+    references = {"poisson": "the expected count", "binomial": "the overall proportion"}
+    return references.get(study.fit.spec.family or "", "the overall rate")
+
+
+def estimates(study: Study, statistic: str) -> Floats:
+    return study.cells(f"{'rr' if study.has_risk else 'fitted'}_{statistic}")
+
+
+def _relative_error(study: Study, period: int) -> Floats:
+    return estimates(study, "sd")[:, period] / np.abs(estimates(study, "mean")[:, period])
+
+
+def imprecise(study: Study, period: int) -> Bools:
+    return (_relative_error(study, period) > IMPRECISE) & study.has_risk
+
+
+def _scale(study: Study) -> scales.Scale:
+    fit_scale = scales.ratio_scale if study.has_risk else scales.amount_scale
+    return study.keep("risk scale", lambda: fit_scale(estimates(study, "mean")))
+
+
+def _legend(study: Study, *keys: Key) -> Legend:
+    return _scale(study).legend(f"Times {baseline(study)}" if study.has_risk else study.panel.outcome_name, *keys)
+
+
+def _need_risk(study: Study) -> None:
+    if not study.has_risk:
+        raise UnavailableError("The outcome is not a count or a non-negative rate, so it has no relative risk.")
+
+
+def _hover(study: Study, period: int, first_lines: list[str] | None = None) -> list[str]:
+    intervals = zip(*(estimates(study, name)[:, period].tolist() for name in ("mean", "lower", "upper")), strict=True)
+    label = measure(study)
+    lines = [
+        f"{label} {wording.estimate(*interval)}\n{seen}" + "\nToo imprecise to publish" * rough
+        for interval, seen, rough in zip(
+            intervals, study.observations(period), imprecise(study, period).tolist(), strict=True
+        )
+    ]
+    return [f"{first}\n{rest}" for first, rest in zip(first_lines, lines, strict=True)] if first_lines else lines
+
+
+def risk_map(study: Study, state: ViewState) -> Map:
+    period = study.period_index(state.period)
+    return Map(
+        name="risk",
+        title=measure(study),
+        subtitle=study.periods[period],
+        legend=_legend(study, *[_HATCHED] * study.has_risk),
+        fills=_scale(study).fills(estimates(study, "mean")[:, period]).tolist(),
+        hover=_hover(study, period),
+        hatched=parts.positions(imprecise(study, period)),
+    )
+
+
+def raw_map(study: Study, state: ViewState) -> Map:
+    period = study.period_index(state.period)
+    raw = study.cells("raw_rr" if study.has_risk else "observed")[:, period]
+    return Map(
+        name="raw",
+        title="Raw, before smoothing",
+        subtitle=study.periods[period],
+        legend=_legend(study, Key(label="Missing or suppressed", colour=scales.NO_VALUE)),
+        fills=_scale(study).fills(raw).tolist(),
+        hover=_hover(study, period, [f"Raw {wording.number(value)}" for value in raw.tolist()]),
+    )
+
+
+def threshold_of(study: Study, state: ViewState) -> float:
+    return state.threshold or study.fit.spec.report.threshold
+
+
+def _exceedance(study: Study, threshold: float) -> Floats:
+    _need_risk(study)
+    if threshold == study.fit.spec.report.threshold:
+        return study.cells("p_exceed")
+    return study.keep(("exceedance", threshold), lambda: study.grid(study.fit.exceedance(threshold), "p_exceed"))
+
+
+def exceedance_map(study: Study, state: ViewState) -> Map:
+    period, threshold = study.period_index(state.period), threshold_of(study, state)
+    chances = _exceedance(study, threshold)[:, period]
+    return Map(
+        name="exceedance",
+        title=f"Probability that relative risk is above {threshold:g}",
+        subtitle=study.periods[period],
+        legend=scales.EXCEEDANCE.legend("Probability"),
+        fills=scales.EXCEEDANCE.fills(chances).tolist(),
+        hover=_hover(study, period, [f"Probability {wording.probability(chance)}" for chance in chances.tolist()]),
+    )
+
+
+def uncertainty_map(study: Study, state: ViewState) -> Map:
+    period = study.period_index(state.period)
+    if study.has_risk:
+        errors, scale = _relative_error(study, period), scales.RELATIVE_ERROR
+        legend = scale.legend("Standard error as a share of the estimate", _HATCHED)
+        lines = [f"Relative standard error {error:.0%}" for error in errors.tolist()]
+    else:
+        errors, scale = estimates(study, "sd")[:, period], scales.amount_scale(estimates(study, "sd"))
+        legend = scale.legend("Standard error")
+        lines = [f"Standard error {wording.number(error)}" for error in errors.tolist()]
+    return Map(
+        name="uncertainty",
+        title="Uncertainty of the estimates",
+        subtitle=study.periods[period],
+        legend=legend,
+        fills=scale.fills(errors).tolist(),
+        hover=_hover(study, period, lines),
+        hatched=parts.positions(imprecise(study, period)),
+    )
+
+
+def hotspots(study: Study, threshold: float) -> pd.DataFrame:
+    _need_risk(study)
+    if threshold == study.fit.spec.report.threshold:
+        return study.by_region(study.table("hotspots"))
+    return study.keep(("hotspots", threshold), lambda: study.by_region(study.fit.hotspots(threshold, HOTSPOT)))
+
+
+def hotspot_map(study: Study, state: ViewState) -> Map:
+    threshold, noun, count = threshold_of(study, state), study.period_noun, len(study.periods)
+    table = hotspots(study, threshold)
+    above = table["periods_above"].to_numpy()
+    keys = [
+        Key(label=f"Hotspot: every {noun}", colour=scales.BLUE_RED[8]),
+        Key(label="Half or more", colour=scales.BLUE_RED[6]),
+        Key(label="Under half", colour=scales.BLUE_RED[5]),
+        Key(label="Never", colour=scales.BLUE_RED[4]),
+    ]
+    classes = np.select([table["hotspot"].to_numpy(bool), above >= count / 2, above > 0], [0, 1, 2], 3)
+    return Map(
+        name="hotspots",
+        title=f"Hotspots: relative risk probably above {threshold:g} throughout",
+        subtitle=study.whole_span,
+        legend=Legend(title=f"How often the probability is {HOTSPOT:.0%} or more", keys=keys),
+        fills=[keys[index].colour for index in classes],
+        hover=[
+            f"Probably above {threshold:g} in {periods} of {wording.counted(count, noun)}\n"
+            f"Lowest probability {wording.probability(least)}"
+            for periods, least in zip(above, table["min_p_exceed"], strict=True)
+        ],
+    )
+
+
+def risk_over_time(study: Study, state: ViewState) -> SmallMaps:
+    """Evenly spaced periods up to the chosen one; whole years apart where they can be, so that seasons match."""
+    last = study.period_index(state.period)
+    step = -(-(last + 1) // _SMALL_MAPS)
+    per_year = {"month": 12, "quarter": 4}.get(study.panel.timeline.frequency, 1)
+    if last >= 5 * per_year:
+        step = max(1, round(step / per_year)) * per_year
+    maps = [
+        SmallMap(
+            label=study.periods[period],
+            fills=_scale(study).fills(estimates(study, "mean")[:, period]).tolist(),
+            hatched=parts.positions(imprecise(study, period)),
+            move={"show": "risk", "period": study.panel.timeline.labels[period]},
+        )
+        for period in range(last % step, last + 1, step)[-_SMALL_MAPS:]
+    ]
+    legend = _legend(study, *[_HATCHED] * study.has_risk)
+    return SmallMaps(name="risk-over-time", title=f"{measure(study)} over time", legend=legend, maps=maps)
+
+
+def highest_table(study: Study, state: ViewState) -> Table:
+    period = study.period_index(state.period)
+    mean, lower, upper = (estimates(study, name)[:, period] for name in ("mean", "lower", "upper"))
+    rough = imprecise(study, period)
+    rows = {
+        region: [wording.number(mean[region]) + "*" * int(rough[region]), wording.span(lower[region], upper[region])]
+        for region in parts.highest(mean)
+    }
+    note = "* Too imprecise to publish" if rough[list(rows)].any() else ""
+    return parts.region_table(study, f"Highest in {study.periods[period]}", note, ["Estimate", "95% interval"], rows)
+
+
+def _exceedance_table(study: Study, state: ViewState) -> Table:
+    period, threshold = study.period_index(state.period), threshold_of(study, state)
+    chances, mean = _exceedance(study, threshold)[:, period], study.cells("rr_mean")[:, period]
+    order = np.lexsort((-mean, -chances))[: parts.RANKED_ROWS].tolist()
+    rows = {region: [wording.probability(chances[region]), wording.number(mean[region])] for region in order}
+    note = f"{wording.counted(int((chances >= HOTSPOT).sum()), 'region')} at {HOTSPOT:.0%} or more"
+    return parts.region_table(study, f"Most likely above {threshold:g}", note, ["Probability", "Relative risk"], rows)
+
+
+def _hotspot_table(study: Study, state: ViewState) -> Table:
+    table = hotspots(study, threshold_of(study, state))
+    above, least = table["periods_above"].to_numpy(), table["min_p_exceed"].to_numpy()
+    rows = {
+        region: [f"{above[region]} of {len(study.periods)}", wording.probability(least[region])]
+        for region in parts.highest(np.where(above > 0, above + least / 2, np.nan))
+    }
+    note = wording.counted(int(table["hotspot"].sum()), "hotspot")
+    return parts.region_table(study, "Most often high", note, ["How often", "Lowest probability"], rows)
+
+
+def meaning(study: Study, show: str) -> Statement:
+    texts = {
+        "raw": "Raw ratios jump about where counts are small. Smoothing weighs each region's own data against its "
+        "neighbours and the periods around it. Both maps use one scale.",
+        "exceedance": "How sure we can be that risk is above the threshold, not how far above. Large populations "
+        "reach high probabilities with a small excess.",
+        "uncertainty": "Darker regions are known less precisely, usually because they have few cases. Past "
+        f"{IMPRECISE:.0%} an estimate is hatched: give its interval, not the number alone.",
+        "hotspots": f"A hotspot is at least {HOTSPOT:.0%} likely to be above the threshold in every "
+        f"{study.period_noun}, taken one at a time. A short outbreak does not make a hotspot.",
+    }
+    general = (
+        f"A relative risk of 2 is twice {baseline(study)}. It describes a region, not any person in it, and does not "
+        "say why."
+        if study.has_risk
+        else "The model's estimate of the outcome, with measurement noise smoothed out."
+    )
+    return Statement(title="How to read this", text=texts.get(show, general + " Colours are fixed across periods."))
+
+
+def risk_view(study: Study, state: ViewState) -> View:
+    shows = {show: label for show, label in _SHOWS.items() if show != "periods" or len(study.periods) > 1}
+    show = parts.chosen(shows, state.show)
+    period = study.period_index(state.period)
+    figures: dict[str, FigureMaker] = {
+        "exceedance": exceedance_map,
+        "uncertainty": uncertainty_map,
+        "hotspots": hotspot_map,
+        "periods": risk_over_time,
+    }
+    main: list[Block] = [parts.or_reason(lambda: figures.get(show, risk_map)(study, state))]
+    controls = [parts.show_control(shows, show)]
+    if isinstance(main[0], Statement):
+        return View(controls=controls, main=main)
+    if show == "raw":
+        main.append(raw_map(study, state))
+    if show in ("exceedance", "hotspots"):
+        controls.append(Control(style="number", key="threshold", label="Threshold", value=threshold_of(study, state)))
+    if show == "periods":
+        return View(controls=[*controls, study.period_control("period", "Up to", period)], main=main)
+    table = {"exceedance": _exceedance_table, "hotspots": _hotspot_table}.get(show, highest_table)
+    slider = None if show == "hotspots" else study.slider(period)
+    return View(controls=controls, main=main, slider=slider, side=[table(study, state), meaning(study, show)])

@@ -1,0 +1,28 @@
+"""The choices that a view's address carries."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+
+class ViewState(BaseModel):
+    show: str | None = Field(default=None, description="Which of a view's maps to show.")
+    period: str | None = Field(
+        default=None, description="The period mapped, or that a change leads to. Default: the last."
+    )
+    threshold: float | None = Field(default=None, gt=0, le=1e6, description="The relative risk to exceed.")
+    part: Literal["total", "residual"] = Field(
+        default="total", description="Residual leaves out covariates and season."
+    )
+    start: str | None = Field(default=None, description="The period that a change between any two periods starts from.")
+    transition: str | None = Field(default=None, description="A step of the calendar, such as Aug-Sep.")
+    evidence: float = Field(
+        default=0.9, ge=0.5, lt=1, description="A change is muted if its direction is less sure than this."
+    )
+    region: str | None = Field(default=None, description="A region's id.")
+    versus: str | None = Field(default=None, description="A second region's id.")
+    horizon: int | None = Field(default=None, ge=0, le=60, description="How many periods to forecast.")
+    covariate: str | None = None
+    increment: float | None = Field(
+        default=None, gt=0, le=1e12, description="The rise in the covariate whose effect is shown."
+    )

@@ -1,0 +1,119 @@
+"""A fit, with what is needed to show it: its map, its title, its data's findings and credit."""
+
+import filecmp
+import json
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Floats
+from arealis.errors import InputError
+from arealis.examples import EXAMPLES
+from arealis.intake import Intake
+from arealis.results import Fit
+from arealis.views.document import AnyFigure
+from arealis.views.outline import Outline, outline_of
+from arealis.views.state import ViewState
+from arealis.views.subject import Subject
+
+_CONTEXT_FORMAT = 1
+SIMULATED = "Simulated data: these are not real cases."
+UNCONVERGED = "This fit has not converged: its numbers may be wrong. Do not publish them."
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Context:
+    title: str
+    simulated: bool = False
+    credit: str | None = None
+    findings: list[dict[str, str]] = field(default_factory=list)
+
+
+class Study(Subject):
+    """Keeps what it has worked out, so that a slider step reads no file."""
+
+    def __init__(self, fit: Fit, read_shapes: Callable[[], gpd.GeoDataFrame]) -> None:
+        super().__init__(fit.panel)
+        self.fit = fit
+        self.read_shapes = read_shapes
+        self._kept: dict[Any, Any] = {}
+
+    def keep(self, key: Any, work: Callable[[], Result]) -> Result:
+        """`work`'s result, done once. Keys come from addresses, so the store is bounded."""
+        try:
+            return self._kept[key]
+        except KeyError:
+            if len(self._kept) > 200:
+                self._kept = {}
+            result = self._kept[key] = work()
+            return result
+
+    def table(self, name: str) -> pd.DataFrame:
+        return self.keep(name, lambda: self.fit.table(name))
+
+    def cells(self, column: str) -> Floats:
+        """A column of the cells table as (N, T)."""
+        return self.keep(("cells", column), lambda: self.grid(self.table("cells"), column))
+
+    def grid(self, table: pd.DataFrame, column: str, across: str = "period") -> Floats:
+        """A long table's column as (N, T), NaN where it has no row. `across` names its column of periods."""
+        values = np.full(self.panel.shape, np.nan)
+        rows = pd.Index(self.panel.regions).get_indexer(table["region"])
+        values[rows, pd.Index(self.panel.timeline.labels).get_indexer(table[across])] = table[column]
+        return values
+
+    def by_region(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table with a row a region, in the panel's order."""
+        return table.set_index("region").reindex(self.panel.regions)
+
+    @cached_property
+    def outline(self) -> Outline:
+        return outline_of(self.read_shapes())
+
+    @cached_property
+    def has_risk(self) -> bool:
+        """A Gaussian outcome that is not a rate has fitted values but no relative risk."""
+        return bool(np.isfinite(self.cells("rr_mean")).any())
+
+    @property
+    def models_counts(self) -> bool:
+        return self.fit.spec.family != "gaussian"
+
+    def cautions(self, context: Context) -> list[str]:
+        """What every export must say."""
+        return [UNCONVERGED] * (not self.fit.summary["converged"]) + [SIMULATED] * context.simulated
+
+
+FigureMaker = Callable[[Study, ViewState], AnyFigure]
+
+
+def file_name(stem: str, suffix: str, converged: bool, simulated: bool) -> str:
+    return stem + "-SIMULATED" * simulated + "-NOT-CONVERGED" * (not converged) + suffix
+
+
+def save_context(folder: Path, intake: Intake, table: Path | None) -> None:
+    """Add to a stored fit what `open_study` needs."""
+    findings = [asdict(finding) for finding in intake.findings]
+    context = Context(table.name if table else intake.panel.outcome_name, findings=findings)
+    for example in EXAMPLES.values():
+        if table and filecmp.cmp(table, example.table, shallow=False):
+            context = Context(example.title, example.simulated, example.credit, findings)
+    intake.shapes.to_parquet(folder / "shapes.parquet")
+    (folder / "context.json").write_text(json.dumps({"format": _CONTEXT_FORMAT, **asdict(context)}), encoding="utf-8")
+
+
+def open_study(folder: Path) -> tuple[Study, Context]:
+    if not (folder / "context.json").is_file():
+        raise InputError(f"{folder.parent} holds no finished fit. Name the folder given to `arealis fit --out`.")
+    stored = json.loads((folder / "context.json").read_text(encoding="utf-8"))
+    if stored.pop("format") > _CONTEXT_FORMAT:
+        raise InputError(f"{folder.parent} was written by a newer Arealis. Upgrade to open it.")
+    return Study(Fit.open(folder), lambda: gpd.read_parquet(folder / "shapes.parquet")), Context(**stored)

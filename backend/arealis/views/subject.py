@@ -1,0 +1,71 @@
+"""A panel's regions and periods as views name them, find them and offer them."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from arealis.errors import InputError
+from arealis.panel import Panel
+from arealis.views import wording
+from arealis.views.document import Control, Slider
+
+
+class Subject:
+    def __init__(self, panel: Panel) -> None:
+        self.panel = panel
+        self.periods = wording.period_names(panel.timeline)
+        self.period_noun = wording.period_noun(panel.timeline)
+        uses = Counter(panel.names)
+        self.names = [
+            name if uses[name] == 1 else f"{name} ({region})"
+            for region, name in zip(panel.regions, panel.names, strict=True)
+        ]
+
+    @property
+    def whole_span(self) -> str:
+        return self.periods[0] if len(self.periods) == 1 else f"{self.periods[0]} to {self.periods[-1]}"
+
+    def period_index(self, label: str | None) -> int:
+        """The position of a period; with none named, of the last that has data."""
+        labels = self.panel.timeline.labels
+        if label is None:
+            with_data = np.flatnonzero((self.panel.is_observed | self.panel.is_suppressed).any(axis=0))
+            return int(with_data[-1]) if with_data.size else len(labels) - 1
+        if label not in labels:
+            raise InputError(f"There is no period '{label}'. The periods run from {labels[0]} to {labels[-1]}.")
+        return labels.index(label)
+
+    def region_index(self, region: str) -> int:
+        if region not in self.panel.regions:
+            raise InputError(f"There is no region '{region}'. Use an id of the map, such as {self.panel.regions[0]}.")
+        return self.panel.regions.index(region)
+
+    def slider(self, position: int, first: int = 0) -> Slider | None:
+        if len(self.periods) - first < 2:
+            return None
+        periods = list(self.panel.timeline.labels[first:])
+        return Slider(periods=periods, labels=self.periods[first:], position=position - first)
+
+    def period_control(self, key: str, label: str, position: int) -> Control:
+        labels = self.panel.timeline.labels
+        options = dict(zip(labels, self.periods, strict=True))
+        return Control(style="select", key=key, label=label, value=labels[position], options=options)
+
+    def region_control(self, key: str, label: str, value: str | None, optional: bool = True) -> Control:
+        options = dict(sorted(zip(self.panel.regions, self.names, strict=True), key=lambda pair: pair[1].casefold()))
+        return Control(style="select", key=key, label=label, value=value, options=options, optional=optional)
+
+    def observations(self, period: int) -> list[str]:
+        """What was seen in each region, in words. A suppressed count is never a number."""
+        panel = self.panel
+        seen = [
+            "Count suppressed" if hidden else "No data" if math.isnan(value) else f"Observed {wording.amount(value)}"
+            for value, hidden in zip(panel.observed[:, period].tolist(), panel.is_suppressed[:, period], strict=True)
+        ]
+        if panel.expected is None:
+            return seen
+        return [
+            f"{text}, expected {wording.number(expected)}" if expected > 0 else text
+            for text, expected in zip(seen, panel.expected[:, period].tolist(), strict=True)
+        ]

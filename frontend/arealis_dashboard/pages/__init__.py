@@ -1,0 +1,1 @@
+"""Private: one module a page, each with the actions that its buttons run."""

@@ -1,0 +1,106 @@
+"""Several fits of one data set, side by side."""
+
+from typing import Any
+
+from dash import html
+
+from arealis.service.guard import API_PREFIX
+from arealis.views import wording
+from arealis_dashboard import fields, widgets
+from arealis_dashboard.address import Address
+from arealis_dashboard.api import Json, RefusedError
+from arealis_dashboard.page import Page, Visit
+from arealis_dashboard.pages import progress
+
+_CLEAR = 2  # standard errors
+_CRITERIA = {
+    "loo": "PSIS-LOO",
+    "pareto_k_high": "High Pareto k",
+    "waic": "WAIC",
+    "waic_difference": "WAIC difference",
+    "waic_difference_se": "Its standard error",
+    "dic": "DIC",
+    "p_d": "pD",
+    "dawid_sebastiani": "Dawid-Sebastiani",
+    "moran_st": "Moran's I",
+}
+
+
+def _name(fit: Json) -> html.Div:
+    link = html.A(fit["name"], href=f"/fits/{fit['id']}")
+    return html.Div([link, *widgets.badges(fit | {"simulated": False}), *progress.status(fit)], className="row")
+
+
+def _verdict(row: Json, best: Json) -> str:
+    if not (row["converged"] and best["converged"]):
+        return "Not converged: no verdict"
+    if row is best:
+        return "Predicts best"
+    clear = abs(row["loo_difference"]) > _CLEAR * row["loo_difference_se"]
+    return "Clearly worse" if clear else "No clear difference"
+
+
+async def _comparison(visit: Visit, fits: dict[str, Json]) -> list[Any]:
+    try:
+        rows = await visit.api.get("/comparison", fit=list(fits))
+    except RefusedError as refusal:
+        return [widgets.notice(str(refusal), "warning")]
+    best = rows[0]
+    ranked = [
+        [
+            _name(fits[row["fit"]]),
+            _verdict(row, best),
+            *(wording.number(row[key]) for key in ("loo_difference", "loo_difference_se")),
+        ]
+        for row in rows
+    ]
+    criteria = [[row["name"], *(wording.number(row[key]) for key in _CRITERIA)] for row in rows]
+    csv = f"{API_PREFIX}/comparison?format=csv" + "".join(f"&fit={fit_id}" for fit_id in fits)
+    note = (
+        "Each fit is scored on how well it would predict an observation left out of it. A gap of more than "
+        f"{_CLEAR} standard errors is clear. Between fits with no clear difference, prefer the simpler."
+    )
+    shaky = "Some observations sway these fits so strongly that the scores are approximate. Treat close calls as ties."
+    return [
+        widgets.card(
+            "Which predicts best?",
+            widgets.table("Comparison", ["Fit", "Verdict", "Gap to the best", "Standard error"], ranked, "numbers"),
+            *([widgets.notice(shaky, "warning")] if any(row["pareto_k_high"] for row in rows) else []),
+            html.Div(html.A("Download as CSV", href=csv, download="", className="button"), className="row"),
+            note=note,
+        ),
+        widgets.fold(
+            "Advanced: all criteria",
+            widgets.table("Criteria", ["Fit", *_CRITERIA.values()], criteria, "numbers scrolls"),
+        ),
+    ]
+
+
+async def page(visit: Visit) -> Page:
+    query = visit.address.query
+    if not (query.get("dataset") or query.get("batch")):
+        raise RefusedError("Choose 'Compare fits' beside a data set on the home page.")
+    fits = (await visit.api.get("/fits", dataset=query.get("dataset"), batch=query.get("batch"), limit=50))["items"]
+    if not fits:
+        raise RefusedError("There are no such fits, or they have not been shared with you.")
+    done = {fit["id"]: fit for fit in fits if fit["status"] == "done"}
+    wanted = query["fits"].split(",") if "fits" in query else list(done)
+    chosen = {fit_id: done[fit_id] for fit_id in wanted if fit_id in done}
+    waiting = any(progress.is_under_way(fit) for fit in fits)
+    model_step = Address(f"/datasets/{fits[0]['dataset']}/model")
+    marks = widgets.badges({"simulated": fits[0]["simulated"]})
+    another = widgets.link_button("Fit another model", model_step, "primary" if len(fits) < 2 else "")
+    content = [widgets.heading(f"Compare fits of {fits[0]['dataset_name']}", marks=marks, actions=[another])]
+    if unfinished := [html.Div(_name(fit), className="line") for fit in fits if fit["id"] not in done]:
+        content.append(html.Div(unfinished, className="card list"))
+    if waiting:
+        content += await progress.readiness_notices(visit)
+    elif len(done) > 2:
+        names = {fit_id: f"{fit['name']} ({widgets.when(fit['created'])})" for fit_id, fit in done.items()}
+        content.append(fields.several("fits", "Fits to compare", list(chosen), names))
+    if len(chosen) > 1:
+        content += await _comparison(visit, chosen)
+    elif not waiting:
+        content.append(widgets.notice("A comparison needs two finished fits of the same data."))
+    links = {"Data": f"/datasets/{fits[0]['dataset']}", "Model": str(model_step)}
+    return Page("Compare fits", [html.Div(content, className="stack column")], "Results", links, live=waiting)

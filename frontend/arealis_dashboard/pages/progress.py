@@ -1,0 +1,74 @@
+"""A fit that is waiting, running, or ended without results."""
+
+from typing import Any
+
+from dash import html
+
+from arealis.views.wording import counted
+from arealis_dashboard import widgets
+from arealis_dashboard.api import Json
+from arealis_dashboard.page import Outcome, Visit, action
+
+_STAGES = {
+    "queued": ("Waiting", "Waiting for a worker to be free."),
+    "compiling": ("Preparing", "Preparing the model. This is slow only the first time."),
+    "warming up": ("Warming up", "Finding the range of values that agree with the data."),
+    "sampling": ("Sampling", "Drawing plausible maps until the estimates stop changing."),
+    "summarising": ("Summarising", "Working out risks, changes and outliers."),
+}
+_NO_WORKER = "No worker is alive, so fits will wait. They start by themselves once one is running."
+
+
+def is_under_way(fit: Json) -> bool:
+    return fit["status"] in ("queued", "running")
+
+
+@action
+async def cancel(visit: Visit, fit_id: str) -> Outcome:
+    await visit.api.call("POST", f"/fits/{fit_id}/cancel")
+    return Outcome()
+
+
+async def readiness_notices(visit: Visit) -> list[html.Div]:
+    ready = await visit.api.readiness()
+    down = [part for part in ("database", "broker", "storage") if ready.get(part) is False]
+    if down:
+        return [widgets.notice(f"The server cannot reach its {' or '.join(down)}, so fits will wait.", "warning")]
+    return [widgets.notice(_NO_WORKER, "warning")] if ready.get("workers") == 0 else []
+
+
+def status(fit: Json) -> list[html.Span]:
+    if is_under_way(fit):
+        return [widgets.badge(f"{_STAGES[fit['progress']['stage']][0]}, {fit['progress']['fraction']:.0%}", "busy")]
+    tones = {"failed": "error", "cancelled": "plain"}
+    return [widgets.badge(fit["status"].capitalize(), tones[fit["status"]])] if fit["status"] in tones else []
+
+
+def _time_left(seconds: float | None) -> str:
+    if seconds is None:
+        return "Working out how long this will take"
+    if seconds < 55:
+        return f"About {max(5, round(seconds / 5) * 5)} seconds left"
+    return f"About {counted(round(seconds / 60), 'minute')} left"
+
+
+async def panel(visit: Visit, fit: Json) -> list[Any]:
+    if fit["status"] == "failed":
+        return [widgets.card("This fit failed", widgets.notice(fit["error"], "error"))]
+    if fit["status"] == "cancelled":
+        return [widgets.card("This fit was cancelled", html.P("Your data are kept."))]
+    progress = fit["progress"]
+    title, meaning = _STAGES[progress["stage"]]
+    stages = [
+        html.Li(name, **widgets.aria(current="step" if name == title else "false")) for name, _ in _STAGES.values()
+    ]
+    left = _time_left(progress["seconds_left"]) if fit["status"] == "running" else ""
+    stop = [widgets.button("Cancel this fit", cancel, fit_id=fit["id"])] if fit["mine"] else []
+    body = [
+        html.Ol(stages, className="stages"),
+        html.Progress(value=str(progress["fraction"]), max="1", **widgets.aria(label="Progress")),
+        html.Div([html.P(meaning), html.Strong(left)], className="heading"),
+        html.Div(stop, className="row"),
+    ]
+    note = "You can close this page. The fit goes on, and is listed under Your work."
+    return [widgets.card("Fitting the model", *body, note=note), *(await readiness_notices(visit))]

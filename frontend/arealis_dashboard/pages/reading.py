@@ -1,0 +1,120 @@
+"""The fields that say how a data set's files are read."""
+
+from typing import Any
+
+from arealis_dashboard import fields
+from arealis_dashboard.address import SPEC, value_at
+from arealis_dashboard.api import Json
+
+_MEANINGS = {"zero": "Zero", "missing": "Missing", "suppressed": "Suppressed"}
+_DATE_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
+_RULES = {"queen": "Share a border or a point", "rook": "Share a border", "nearest": "Are among the nearest"}
+_AUTOMATIC = "Automatic"
+_MOST_MARKS = 12
+
+
+class ReadingForm:
+    """Fields by group and by the dotted key of the spec that they set."""
+
+    def __init__(self, spec: Json, offer: Json, files: Json) -> None:
+        self.spec, self.offer, self.contents = spec, offer, offer["contents"]
+        self.groups: dict[str, dict[str, Any]] = {
+            "Columns": self._roles(),
+            "Zero, missing and suppressed": self._gaps(),
+            "Rows and periods": self._rows(),
+            "Map and neighbours": self._map(has_neighbour_file="neighbours" in files),
+            "File format": self._format(),
+        }
+
+    def take_answers(self) -> list[Any]:
+        """Remove from their groups, and give, the fields that answer the open question."""
+        key, taken = self.offer.get("key"), []
+        for group in self.groups.values():
+            taken += [group.pop(name) for name in list(group) if key and f"{name}.".startswith(f"{key}.")]
+        return taken
+
+    def _select(self, key: str, label: str, options: fields.Options, empty: str = "", hint: str = "") -> Json:
+        if key == self.offer.get("key") and self.offer["choices"] and not isinstance(options, dict):
+            options = self.offer["choices"]
+        return {key: fields.select(SPEC + key, label, value_at(self.spec, key), options, hint, empty)}
+
+    def _several(self, key: str, label: str, options: list[str], hint: str = "") -> Json:
+        value = value_at(self.spec, key) or []
+        return {key: fields.several(SPEC + key, label, [value] if isinstance(value, str) else value, options, hint)}
+
+    def _text(self, key: str, label: str, hint: str = "") -> Json:
+        if key == self.offer.get("key") and self.offer["choices"] and key != "map.crs":
+            return self._select(key, label, self.offer["choices"], _AUTOMATIC, hint)
+        return {key: fields.text(SPEC + key, label, value_at(self.spec, key), hint, _AUTOMATIC)}
+
+    def _number(self, key: str, label: str) -> Json:
+        return {key: fields.number(SPEC + key, label, value_at(self.spec, key), empty=_AUTOMATIC)}
+
+    def _flag(self, key: str, label: str, hint: str = "") -> Json:
+        return {key: fields.flag(SPEC + key, label, bool(value_at(self.spec, key)), hint)}
+
+    def _roles(self) -> Json:
+        columns = self.contents["table_columns"]
+        return {
+            **self._select("columns.region", "Region", columns),
+            **self._several("columns.period", "Period", columns),
+            **self._select("columns.outcome", "Count or rate", columns),
+            **self._select("columns.expected", "Expected count", columns, "None"),
+            **self._select("columns.population", "Population", columns, "None"),
+            **self._several("columns.strata", "Strata, such as age", columns),
+        }
+
+    def _gaps(self) -> Json:
+        group: Json = {}
+        for mark, count in list(self.contents["marks"].items())[:_MOST_MARKS]:
+            label = f"{f'“{mark}”' if mark else 'A blank'} ({count:,} cells) means"
+            group |= self._select(f"table.marks.{mark}", label, _MEANINGS, _AUTOMATIC)
+        bounds = " to ".join(map(str, self.spec.get("suppressed") or []))
+        label = "A suppressed count lies in the range"
+        return group | {
+            **self._select("table.absent_rows", "An absent row means", _MEANINGS, _AUTOMATIC),
+            "suppressed": fields.text(SPEC + "suppressed", label, bounds, "Such as 1 to 9", _AUTOMATIC),
+            **self._flag("table.impute", "Fill in suppressed counts", "For daily counts summed and fitted as rates"),
+        }
+
+    def _rows(self) -> Json:
+        group: Json = {}
+        for column, values in self.contents["categories"].items():
+            group |= self._several(f"table.filter.{column}", f"Keep only rows whose {column} is", values)
+        longer = {"month": "Months", "quarter": "Quarters", "year": "Years"}
+        rates = {"study": "The whole study", "period": "Each period (removes the common trend)"}
+        return group | {
+            **self._text("table.first_period", "First period"),
+            **self._text("table.last_period", "Last period"),
+            **self._select("table.aggregate", "Sum periods to", longer, "As they are"),
+            **self._select("table.standardise", "Expected counts use the rates of", rates),
+        }
+
+    def _map(self, has_neighbour_file: bool) -> Json:
+        columns, layers = self.contents["map_columns"], self.contents["layers"]
+        group = {
+            **(self._select("map.layer", "Layer", layers, _AUTOMATIC) if len(layers) > 1 else {}),
+            **self._select("map.id", "The map's id column", columns, _AUTOMATIC),
+            **self._select("map.name", "The map's name column", columns, _AUTOMATIC),
+            **self._text("map.crs", "Coordinate system", "Such as EPSG:27700"),
+            **self._flag("map.only_with_data", "Leave out regions with no rows"),
+            **self._flag("neighbours.link_islands", "Link islands and separate parts", "To whatever lies nearest"),
+        }
+        if has_neighbour_file:
+            orders = ["map", "table", *columns]
+            return group | self._select("neighbours.order", "The neighbour file's order", orders, _AUTOMATIC)
+        group |= self._select("neighbours.rule", "Neighbours are regions that", _RULES)
+        nearest = value_at(self.spec, "neighbours.rule") == "nearest"
+        return group | (self._number("neighbours.k", "How many nearest") if nearest else {})
+
+    def _format(self) -> Json:
+        sheets, weeks = self.contents["sheets"], {"iso": "Monday (ISO)", "mmwr": "Sunday (MMWR)"}
+        return {
+            **(self._select("table.sheet", "Sheet", sheets, _AUTOMATIC) if len(sheets) > 1 else {}),
+            **self._number("table.header_row", "Row of column names"),
+            **self._select("table.decimal", "Decimal mark", {".": "Point", ",": "Comma"}, _AUTOMATIC),
+            **self._select("table.date_order", "Order in dates", _DATE_ORDERS, _AUTOMATIC),
+            **self._select("table.weeks", "Weeks start on", weeks, _AUTOMATIC),
+            **self._text("table.separator", "Separator"),
+            **self._text("table.encoding", "Encoding", "Such as utf-8 or cp1252"),
+        }

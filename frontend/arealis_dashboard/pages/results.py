@@ -1,0 +1,125 @@
+"""A fit's page: its progress, and then its results, one view a tab."""
+
+from typing import Any
+
+from dash import html
+
+from arealis.service.guard import API_PREFIX
+from arealis.views.document import Map, View
+from arealis.views.study import UNCONVERGED
+from arealis_dashboard import widgets
+from arealis_dashboard.address import Address
+from arealis_dashboard.api import Json, RefusedError
+from arealis_dashboard.blocks import Renderer
+from arealis_dashboard.draft import again_address
+from arealis_dashboard.page import Outcome, Page, Visit, action
+from arealis_dashboard.pages import progress
+from arealis_dashboard.pages.home import share_button
+
+_TABS = {
+    "findings": "Findings",
+    "risk": "Risk",
+    "change": "Change",
+    "outliers": "Outliers",
+    "region": "Region",
+    "effects": "Effects",
+    "checks": "Checks",
+    "export": "Export",
+}
+_EXPORTS = {
+    "report.html": ("Report", "Findings, maps and methods in one web page that prints well."),
+    "tables.xlsx": ("Excel workbook", "Every table, a sheet each."),
+    "tables.zip": ("CSV files", "Every table, zipped."),
+    "map.gpkg": ("GeoPackage", "The map with its estimates, for QGIS or ArcGIS."),
+    "draws.nc": ("Posterior draws", "NetCDF that ArviZ opens, for your own calculations."),
+}
+_MOST_ESS, _MOST_SECONDS = 100_000, 7 * 24 * 3600
+
+
+@action
+async def sample_longer(visit: Visit, fit_id: str) -> Outcome:
+    """A new fit: with more time if this one ran out of it, and otherwise to a higher target."""
+    fit = await visit.api.get(f"/fits/{fit_id}")
+    sampler = fit["spec"]["sampler"]
+    sampler["max_seconds"] = min(max(4 * sampler["max_seconds"], 1800), _MOST_SECONDS)
+    if fit["summary"]["converged"]:
+        sampler["target_ess"] = min(4 * sampler["target_ess"], _MOST_ESS)
+    request = {"dataset": fit["dataset"], "spec": fit["spec"], "name": f"{fit['name'][:190]}, longer"}
+    return Outcome(f"/fits/{(await visit.api.call('POST', '/fits', request))['id']}")
+
+
+def _exports(fit: Json) -> list[Any]:
+    source = f"{API_PREFIX}/fits/{fit['id']}"
+    files = [
+        html.A([html.Strong(title), html.Span(what)], href=f"{source}/exports/{name}", download="", className="choice")
+        for name, (title, what) in _EXPORTS.items()
+    ]
+    tables = [
+        html.A(name.replace("_", " "), href=f"{source}/{name}?format=csv", download="", className="button")
+        for name in fit["tables"]
+    ]
+    note = "Each figure has its own PNG and SVG links. Suppressed counts are left empty in every file."
+    return [
+        widgets.card("Take it with you", html.Div(files, className="examples"), note=note),
+        widgets.card("One table as CSV", html.Div(tables, className="row")),
+    ]
+
+
+def _laid_out(renderer: Renderer, view: View, extra_side: list[Any]) -> list[Any]:
+    """Always the same three slots, so that a map outlives a change of the controls."""
+    controls = [renderer.control(control) for control in view.controls]
+    side = [renderer.block(block) for block in view.side] + extra_side
+    if view.search:
+        side.insert(0, html.Div(renderer.search(view.search), className="search"))
+    aside = html.Aside(side, className="card side", tabIndex=0, **widgets.aria(label="Details"))
+    stage = [renderer.stage(view), aside] if side else [renderer.stage(view)]
+    look = "split" + " fills" * any(isinstance(block, Map) for block in view.main) if side else ""
+    return [
+        html.Div(controls, className="row controls"),
+        html.Div(stage if view.main else [], className=look),
+        renderer.grid(view.below),
+    ]
+
+
+async def _view(visit: Visit, fit: Json, can_rerun: bool) -> list[Any]:
+    address, name = visit.address, visit.address.query.get("view", "findings")
+    if name not in _TABS:
+        raise RefusedError(f"There is no view '{name}'.")
+    links = {label: address.keeping("period", "region").moved({"view": tab}) for tab, label in _TABS.items()}
+    if can_rerun:
+        links["Compare"] = Address("/compare", {"dataset": fit["dataset"]})
+    longer = [widgets.button("Sample longer", sample_longer, fit_id=fit["id"])] if can_rerun else []
+    warning = [] if fit["summary"]["converged"] else [widgets.notice(UNCONVERGED, "error", *longer)]
+    top = html.Div([*warning, widgets.tabs("Views", links, _TABS[name], "tabs")], className="stack")
+    if name == "export":
+        return [top, *_exports(fit)]
+    renderer = Renderer(address, f"/fits/{fit['id']}", dict(address.moved({"view": None}).query))
+    extra = [html.Div(longer, className="block")] if name == "checks" and longer and not warning else []
+    return [top, *_laid_out(renderer, await renderer.view(visit.api, name), extra)]
+
+
+async def _sees_dataset(visit: Visit, fit: Json) -> bool:
+    """A fit can be shared without its data set."""
+    try:
+        await visit.api.get(f"/datasets/{fit['dataset']}")
+    except RefusedError:
+        return False
+    return True
+
+
+async def page(visit: Visit, fit_id: str) -> Page:
+    fit = await visit.api.get(f"/fits/{fit_id}")
+    can_rerun, done = await _sees_dataset(visit, fit), fit["status"] == "done"
+    actions: list[Any] = share_button(visit, "fits", fit)
+    if can_rerun and not progress.is_under_way(fit):
+        actions.append(widgets.link_button("Run again with changes", again_address(fit), "" if done else "primary"))
+    if done:
+        report = f"{API_PREFIX}/fits/{fit_id}/exports/report.html"
+        actions.append(html.A("Download report", href=report, download="", className="button primary"))
+    heading = widgets.heading(fit["name"], marks=widgets.badges(fit), actions=actions)
+    if done:
+        content = [heading, *(await _view(visit, fit, can_rerun)), *widgets.credit(fit)]
+    else:
+        content = [html.Div([heading, *(await progress.panel(visit, fit))], className="stack column")]
+    links = {"Data": f"/datasets/{fit['dataset']}", "Model": str(again_address(fit))} if can_rerun else {}
+    return Page(fit["name"], content, "Results", links, live=progress.is_under_way(fit))

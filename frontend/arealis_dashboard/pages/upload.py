@@ -1,0 +1,59 @@
+"""The start of the path: upload files or pick an example. assets/upload.js posts the files straight to the API."""
+
+from dash import html
+
+from arealis_dashboard import widgets
+from arealis_dashboard.api import Json
+from arealis_dashboard.page import Outcome, Page, Visit, action
+
+
+@action
+async def use_example(visit: Visit, name: str) -> Outcome:
+    dataset = await visit.api.call("POST", f"/examples/{name}/dataset")
+    return Outcome(f"/datasets/{dataset['id']}")
+
+
+def _drop(role: str, title: str, hint: str) -> html.Div:
+    return html.Div(className="drop", **widgets.data(drop={"role": role, "title": title, "hint": hint}))
+
+
+def _example(example: Json) -> html.Section:
+    return html.Section(
+        [
+            html.Div([html.H3(example["title"]), *widgets.badges(example)], className="row"),
+            html.P(example["description"]),
+            *widgets.credit(example),
+            widgets.button("Use this example", use_example, about=example["title"], name=example["name"]),
+        ],
+        className="card stack example",
+    )
+
+
+async def page(visit: Visit) -> Page:
+    main_files = [
+        _drop("table", "Table", "Counts or rates by region and period: CSV, Excel, Parquet, SAS or Stata"),
+        _drop("regions", "Map", "GeoJSON, GeoPackage, TopoJSON, or a shapefile, zipped or in parts"),
+    ]
+    other_files = [
+        _drop("populations", "Populations", "If they are in a table of their own"),
+        _drop("reference_rates", "Reference rates", "To standardise against outside rates"),
+        _drop("neighbours", "Neighbours", "GAL, INLA graph, GeoBUGS or an edge list"),
+    ]
+    upload = html.Form(
+        [
+            html.Div(main_files, className="drops"),
+            html.Details([html.Summary("More files, if you have them"), html.Div(other_files, className="drops")]),
+            html.Div(id="upload-status", role="alert"),
+            html.Div(html.Button("Upload and check", type="submit", className="button primary"), className="row"),
+        ],
+        id="upload",
+        className="card stack",
+    )
+    note = "Drop a table and a map. You get maps of risk, change and outliers. The files stay on this server."
+    content = [
+        widgets.heading("Where is risk high, and where is it changing?", note),
+        upload,
+        html.H2("Or try an example", className="section-title"),
+        html.Div([_example(example) for example in await visit.api.get("/examples")], className="examples"),
+    ]
+    return Page("New analysis", [html.Div(content, className="stack column")], step="Data")

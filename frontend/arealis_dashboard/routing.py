@@ -1,0 +1,98 @@
+"""The callbacks: an address gives a page, a changed field gives an address, and a button runs an action."""
+
+import re
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, html, no_update
+
+from arealis.errors import InputError
+from arealis_dashboard import shell, widgets
+from arealis_dashboard.address import Address
+from arealis_dashboard.api import Api, Json, RefusedError
+from arealis_dashboard.page import ACTIONS, Page, Visit
+from arealis_dashboard.pages import account, admin, compare, data, home, model, results, upload
+
+_ID = "([0-9a-f]{32})"
+_PAGES: dict[str, Callable[..., Awaitable[Page]]] = {
+    "/": home.page,
+    "/new": upload.page,
+    f"/datasets/{_ID}": data.page,
+    f"/datasets/{_ID}/model": model.page,
+    f"/fits/{_ID}": results.page,
+    "/compare": compare.page,
+    "/account": account.page,
+    "/admin": admin.page,
+}
+
+
+def _refusal(address: Address, message: str) -> Page:
+    again = [widgets.link_button("Open this page afresh", address.path)] if address.query else []
+    ways = html.Div([*again, widgets.link_button("Go to the home page", "/")], className="row")
+    return Page("Cannot be shown", [widgets.heading("This cannot be shown"), widgets.notice(message, "error"), ways])
+
+
+async def _page(visit: Visit) -> Page:
+    for pattern, make in _PAGES.items():
+        if found := re.fullmatch(pattern, visit.address.path):
+            return await make(visit, *found.groups())
+    raise RefusedError("There is no page at this address.")
+
+
+def connect(site: Dash) -> None:
+    """Callbacks are async because a plain one would block the server's event loop."""
+
+    def api() -> Api:
+        return Api(site.server.state.api, ctx.headers)
+
+    @site.callback(
+        Output("bar", "children"), Output("page", "children"), Output("shown", "data"), Input("address", "data")
+    )
+    async def show(asked: Json | None) -> tuple[Any, Any, Any]:
+        if asked is None:
+            return no_update, no_update, no_update
+        address, session = Address.parse(asked["url"]), {"accounts": False, "user": None}
+        try:
+            session = await api().get("/session")
+            page = await _page(Visit(api(), address, session))
+        except InputError as refusal:
+            page = _refusal(address, str(refusal))
+        # The key keeps a page's elements, and the focus, from one drawing to the next, but not between pages.
+        content = html.Div(page.content, id=f"at:{address.path}", className="stack")
+        return shell.bar(page, session), content, asked | {"title": page.title, "live": page.live}
+
+    @site.callback(
+        Output("outcome", "data"),
+        Input("action", "data"),
+        State({"field": ALL}, "id"),
+        State({"field": ALL}, "value"),
+        prevent_initial_call=True,
+    )
+    async def act(asked: Json, fields: list[Json], values: list[Any]) -> Json:
+        form = {field["field"]: value for field, value in zip(fields, values, strict=True)}
+        try:
+            visit = Visit(api(), Address.parse(asked["url"]), await api().get("/session"), form)
+            outcome = await ACTIONS[asked["name"]](visit, **asked["arguments"])
+        except InputError as refusal:
+            return {"message": str(refusal), "failed": True, "at": time.time()}
+        return {
+            "go": outcome.go and str(outcome.go),
+            "message": outcome.message,
+            "stays": outcome.stays,
+            "at": time.time(),
+        }
+
+    in_browser: dict[str, list[Any]] = {
+        "start": [Input("page", "id")],
+        "shown": [Input("shown", "data")],
+        "acted": [Input("outcome", "data")],
+        "changed": [
+            Input({"live": ALL}, "value"),
+            Input({"flag": ALL}, "checked"),
+            State({"live": ALL}, "data-shown"),
+            State({"flag": ALL}, "data-shown"),
+        ],
+    }
+    for name, dependencies in in_browser.items():
+        site.clientside_callback(ClientsideFunction("arealis", name), *dependencies)

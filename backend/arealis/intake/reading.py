@@ -16,7 +16,7 @@ from arealis.intake import remarks
 from arealis.intake.counts.companions import Companions
 from arealis.intake.counts.tabulation import Grids, tabulate
 from arealis.intake.findings import Contents, Findings, MendableError, require_column
-from arealis.intake.joining.join import Unmatched, join_rows
+from arealis.intake.joining.join import Unmatched, join_rows, with_table_names
 from arealis.intake.joining.keys import with_compound_keys
 from arealis.intake.joining.rows import Rows, dated_rows, joinable_table
 from arealis.intake.maps.atlas import Atlas, id_column_of, make_atlas
@@ -129,6 +129,7 @@ def _join(
     table, key = joinable_table(sheets, attributes, spec, contents, findings)
     atlas = make_atlas(replace(features, attributes=attributes), key.map_column, spec.map, findings)
     regions, unmatched = join_rows(table, key, atlas, spec.map.matches, findings)
+    atlas = with_table_names(atlas, table, key, regions)
     return dated_rows(table, key.column, regions, spec, findings), atlas, unmatched
 
 
@@ -153,5 +154,5 @@ def _panel(grids: Grids, atlas: Atlas, kept: Bools, network: Network) -> Panel:
         suppressed_high=np.where(suppressed, high, np.nan) if suppressed.any() else None,
         covariates={name: grid[kept] for name, grid in cells.covariates.items()},
         outcome_name=grids.outcome_name,
-        **({} if grids.imputed is None else {"imputed": grids.imputed[kept]}),
+        imputed=None if grids.imputed is None else grids.imputed[kept],
     )

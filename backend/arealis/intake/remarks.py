@@ -10,7 +10,7 @@ from arealis.panel import Panel
 def summary(panel: Panel, columns: Columns) -> list[Finding]:
     regions, periods = panel.shape
     labels, frequency = panel.timeline.labels, panel.timeline.frequency
-    imputed = 0 if getattr(panel, "imputed", None) is None else int(panel.imputed.sum())
+    imputed = 0 if panel.imputed is None else int(panel.imputed.sum())
     observed, suppressed = int(panel.is_observed.sum()) - imputed, int(panel.is_suppressed.sum())
     kinds = [
         f"{observed:,} observed ({int((panel.observed == 0).sum()):,} zero)",
@@ -41,7 +41,8 @@ def remark_on_vacant(labels: list[str], left_out: bool, findings: Findings) -> N
 def remark_on_series(panel: Panel, labels: list[str], findings: Findings) -> None:
     periods, times = panel.timeline.labels, panel.timeline.times
     known = panel.is_observed | panel.is_suppressed
-    if panel.timeline.frequency != "other" and len(gaps := np.flatnonzero(np.diff(times) > 1.5)):
+    spacing = np.diff(times)
+    if panel.timeline.frequency != "other" and len(gaps := np.flatnonzero(spacing > 1.5 * spacing.min(initial=np.inf))):
         between = listed((f"{periods[at]} and {periods[at + 1]}" for at in gaps), 3)
         findings.warn(
             "skipped_periods",

@@ -49,7 +49,7 @@ COUNT = Words(
 AMOUNT = Words("n value values number num total freq frequency valor valeur valore wert numero quantidade cantidad")
 RATE = Words(
     "rate rates ratio per pct percent percentage proportion incidence prevalence smr sir rr mean average tasa taxa "
-    "taux tasso inzidenz incidencia incidenza"
+    "avg rolling k taux tasso inzidenz incidencia incidenza"
 )
 UNCERTAINTY = Words("ci lower upper lcl ucl lci uci se sd error moe limit confidence interval")
 CUMULATIVE = Words("cumulative cum cumul acumulado acumulados kumulativ kumuliert")

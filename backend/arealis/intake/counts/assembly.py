@@ -14,7 +14,8 @@ from arealis.intake.counts.roles import Roles
 from arealis.intake.findings import Findings, MendableError, counted, listed, require_column
 from arealis.intake.joining.rows import Rows
 from arealis.intake.maps.atlas import Atlas
-from arealis.intake.tables.marks import Outcomes, Source, suppression_bounds
+from arealis.intake.tables.marks import Outcomes, suppression_bounds
+from arealis.intake.tables.sources import Source
 from arealis.intake.times.periods import Period
 from arealis.intake.times.timing import combined
 from arealis.intake_spec import Meaning
@@ -105,7 +106,7 @@ def _fill_absent(
     covered = absent if spec.table.absent_rows else absent & ~absent.all(axis=(0, 2), keepdims=True)
     omitted = np.zeros_like(absent)
     said = f"{counted(covered.sum(), 'cell')} with no row"
-    why = "" if spec.table.absent_rows else f", as this {source.name} export leaves those out"
+    why = "" if spec.table.absent_rows else f", as {source.name} leaves those out"
     if not covered.any():
         return omitted
     if meaning == "zero":

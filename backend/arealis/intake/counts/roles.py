@@ -1,5 +1,6 @@
 """Which columns hold the outcome and its denominators."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,10 @@ from arealis.intake.tables.table import Table
 from arealis.intake_spec import Columns
 
 _SAMPLE_ROWS = 20_000
+_WHOLE_POPULATION = vocabulary.Words(
+    "total tot all estimate estimated est mid midyear year years person resident residente size count n number of at "
+    "risk census"
+)
 
 
 @dataclass(frozen=True)
@@ -37,27 +42,22 @@ def numeric_columns(table: Table, taken: set[str]) -> dict[str, Floats]:
     """A sample of each column that mostly holds numbers. Good enough to guess from, not to keep."""
     found = {}
     step = len(table) // _SAMPLE_ROWS + 1
-    for column in table.columns:
-        if column in taken:
-            continue
+    for column in (column for column in table.columns if column not in taken):
         texts = table.cells[column].iloc[::step]
         spellings = Spellings.of(texts)
         others = texts[~spellings.valid].value_counts()
-        strange = sum(
-            count for text, count in others.head(200).items() if not (means_missing(text) or text[:1].isdigit())
-        )
-        strange += others.iloc[200:].sum()
-        usual = spellings.valid.sum() > strange or (not strange and any(map(is_mark, others.index)))
-        if usual or column in table.melted:
-            values = spellings.values(".")
-            found[column] = np.where(
-                spellings.ambiguous & (len(spellings.proven_marks) == 0),
-                np.round(values * 1000)
-                if vocabulary.names_a_measure(column) and not vocabulary.RATE.within(column)
-                else values,
-                values,
-            )
+        marks = sum(count for text, count in others.head(50).items() if means_missing(text) or text[:1].isdigit())
+        wordy = others.sum() - marks
+        if spellings.valid.sum() > wordy or (not wordy and any(map(is_mark, others.index))) or column in table.melted:
+            found[column] = spellings.values(_guessed_mark(spellings, column))
     return found
+
+
+def _guessed_mark(spellings: Spellings, column: str) -> str:
+    if spellings.proven_marks:
+        return max(spellings.proven_marks)
+    counts = vocabulary.names_a_measure(column) or vocabulary.AMOUNT.within(column)
+    return "," if counts and spellings.texts.str.contains(".", regex=False).any() else "."
 
 
 def _is_whole(values: Floats) -> bool:
@@ -84,40 +84,50 @@ def find_roles(table: Table, numeric: dict[str, Floats], named: Columns, finding
         role: name and require_column(name, table.columns, table.source, f"columns.{role}")
         for role, name in (("outcome", named.outcome), ("expected", named.expected), ("population", named.population))
     }
-    free = [column for column in numeric if column not in given.values() and column not in (named.strata or ())]
-    expected_like = [
-        column
-        for column in free
-        if vocabulary.EXPECTED.within(column)
-        and _is_measure(column)
-        and not vocabulary.RATE.within(column)
-        and "log" not in vocabulary.words(column)
-    ]
-    population_like = population_columns(free)
+    spoken_for = {*given.values(), *(named.strata or ())}
+    free = {column: values for column, values in numeric.items() if column not in spoken_for}
+    expected_like = [column for column in free if _names_expected_counts(column)]
+    people = [column for column in free if vocabulary.POPULATION.within(column) and not vocabulary.RATE.within(column)]
     outcome = given["outcome"] or _guess_outcome(
-        table,
-        {
-            c: numeric[c]
-            for c in free
-            if (c not in expected_like and not vocabulary.POPULATION.within(c))
-            or (c in free and vocabulary.RATE.within(c))
-        },
-        findings,
+        table, {column: values for column, values in free.items() if column not in (*expected_like, *people)}, findings
     )
-    expected = given["expected"]
-    if expected is None:
-        expected = _only(expected_like, "expected", table)
+    expected = _only(expected_like, "expected", table) if given["expected"] is None else given["expected"]
     population = given["population"]
     if population is None:
-        others = {column: numeric[column] for column in free if column != outcome}
-        population = _only(
-            population_like or _trials(others, numeric.get(outcome)), "population", table, optional=bool(expected)
-        )
+        others = {column: values for column, values in free.items() if column != outcome}
+        population = _guess_population(table, others, numeric.get(outcome), bool(expected), findings)
     if outcome in (expected, population):
         raise MendableError(
             f"Column '{outcome}' cannot be both the outcome and its denominator.", "columns.outcome", numeric
         )
     return Roles(outcome, expected or None, population or None)
+
+
+def _names_expected_counts(column: str) -> bool:
+    changed = vocabulary.RATE.within(column) or "log" in vocabulary.words(column)
+    return vocabulary.EXPECTED.within(column) and _is_measure(column) and not changed
+
+
+def _guess_population(
+    table: Table, others: dict[str, Floats], outcome: Floats | None, optional: bool, findings: Findings
+) -> str | None:
+    named = population_columns(list(others))
+    if not named:
+        return _only(_trials(others, outcome), "population", table, optional=optional)
+    column = _only(named, "population", table, optional=optional)
+    if column and not all(word in _WHOLE_POPULATION or word in vocabulary.POPULATION for word in _tokens(column)):
+        if optional or (outcome is not None and (others[column] < outcome).mean() > 0.5):
+            return None
+        findings.warn(
+            "population_guessed",
+            f"'{column}' was taken as the population at risk. If it is something else, set columns.population.",
+        )
+    return column
+
+
+def _tokens(column: str) -> list[str]:
+    """Its words, and any number that could be an age."""
+    return vocabulary.words(column) + re.findall(r"(?<!\d)\d\d?(?!\d)", column)
 
 
 def _trials(others: dict[str, Floats], outcome: Floats | None) -> list[str]:
@@ -141,20 +151,23 @@ def _only(columns: list[str], role: str, table: Table, *, optional: bool = False
     return columns[0] if len(columns) == 1 else None
 
 
+def _is_coordinate(column: str, numeric: dict[str, Floats]) -> bool:
+    """A `y` beside an `x` is the outcome in a textbook, and a northing in a GIS."""
+    pair = [name for name in numeric if name.lower() in ("x", "y")]
+    if len(pair) < 2 or column not in pair:
+        return False
+    return not _is_whole(numeric[column]) or bool((np.abs(numeric[column]) > 50_000).mean() > 0.5)
+
+
 def _guess_outcome(table: Table, numeric: dict[str, Floats], findings: Findings) -> str:
-    measures = [column for column in numeric if _is_measure(column) or column in table.melted]
-    if len(measures) > 1:
-        measures = [column for column in measures if not vocabulary.CUMULATIVE.within(column)] or measures
+    measures = [c for c in numeric if (_is_measure(c) and not _is_coordinate(c, numeric)) or c in table.melted]
+    measures = [column for column in measures if not vocabulary.CUMULATIVE.within(column)] or measures
     plain = [column for column in measures if not vocabulary.RATE.within(column)]
-    is_coordinate = {"x", "y"} <= {column.lower() for column in table.columns}
     counts = [column for column in plain if vocabulary.COUNT.within(column)]
     by_name = (
-        [
-            c
-            for c in plain
-            if vocabulary.OUTCOME.spell(c) and not (is_coordinate and c.lower() == "y" and not _is_whole(numeric[c]))
-        ],
+        [column for column in plain if vocabulary.OUTCOME.spell(column)],
         [column for column in counts if column in table.melted],
+        [column for column in plain if column in table.melted and vocabulary.AMOUNT.spell(column)],
         counts,
         [column for column in plain if column in table.melted and not vocabulary.TRIALS.spell(column)],
         measures if len(measures) == 1 else [],
@@ -162,13 +175,9 @@ def _guess_outcome(table: Table, numeric: dict[str, Floats], findings: Findings)
     for columns in by_name:
         if outcome := _only(columns, "outcome", table):
             return outcome
-    denominators = {
-        c
-        for outcome in plain
-        for c in _trials({c: numeric[c] for c in plain}, numeric[outcome])
-        if _is_whole(numeric[outcome])
-    }
-    whole = [column for column in plain if column not in denominators and _is_whole(numeric[column])]
+    integers = {column: numeric[column] for column in plain if _is_whole(numeric[column])}
+    denominators = {column for values in integers.values() for column in _trials(integers, values)}
+    whole = [column for column in integers if column not in denominators]
     amounts = [column for column in plain if column not in denominators and vocabulary.AMOUNT.within(column)]
     rates = [column for column in measures if column not in plain]
     for columns in (amounts, whole, rates):

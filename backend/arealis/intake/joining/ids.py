@@ -72,7 +72,7 @@ def _spelling(text: str) -> Spelling:
 
 def _pieces(text: str) -> list[str]:
     """Other things that a text could stand for: the code in `0500000US39001`, either half of `39001 Adams`."""
-    if found := re.fullmatch(r"\d{3}\w{4}US(\d+)|X(\d+)|(\d+)[ :_-]+(\D.*)|(\D+?)[ (\[-]+(\d{2,})[)\]]?", text):
+    if found := re.fullmatch(r"\d{3}\w{4}US(\d+)|X(\d+)|(\d+)[ :_-]+(\D.*)|(\D+?)[ (\[-]+(\d{4,})[)\]]?", text):
         return [piece for piece in found.groups() if piece]
     if re.fullmatch(r"[1-5]\d{6}", text):
         return [text[:6]]  # Brazil's municipalities are coded with and without a check digit
@@ -103,9 +103,9 @@ class _Index:
         for piece in (text, *_pieces(text)):
             ours = _spelling(piece)
             for key, theirs, cut in (entry for term in set(ours[:2]) for entry in self.by_term.get(term, ())):
-                if (level := _looseness(ours, theirs)) and not (cut and piece != text and not piece.isdecimal()):
-                    if cut and piece != text and (text.isdecimal() or key.isdecimal()):
-                        continue
+                # Two texts that share only a piece are different places, unless the piece is a whole code.
+                shares_a_piece = cut and piece != text and (text.isdecimal() or not key.isdecimal())
+                if not shares_a_piece and (level := _looseness(ours, theirs)):
                     level += 8 * (cut or piece != text)
                     looseness[key] = min(level, looseness.get(key, level))
         best = [key for key, level in looseness.items() if level == min(looseness.values())]
@@ -157,8 +157,10 @@ def _one_qualifier(found: dict[str, tuple[str, int]]) -> dict[str, tuple[str, in
 def near_matches(text: str, keys: dict[str, str]) -> list[str]:
     """The values of the few `keys` (as from `bare_name`) that are most like the text."""
     bare = bare_name(text)
-    cutoff = 0.8 if bare.isdecimal() else 0.75
-    return [keys[key] for key in difflib.get_close_matches(bare, keys, n=3, cutoff=cutoff)]
+    alike = difflib.get_close_matches(bare, keys, n=3, cutoff=0.8 if bare.isdecimal() else 0.75)
+    if len(bare) > 4 and not bare.isdecimal():  # a short form of a long name, or the reverse
+        alike += [key for key in keys if len(key) > 4 and (key.startswith(bare) or bare.startswith(key))]
+    return [keys[key] for key in alike]
 
 
 def bare_name(text: str) -> str:

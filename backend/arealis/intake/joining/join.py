@@ -1,6 +1,6 @@
 """Each row's region, and an account of the rows that have none."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -105,6 +105,15 @@ def _account_for(
     if unmatched:
         _report(unmatched, table.source, atlas, findings)
     return unmatched
+
+
+def with_table_names(atlas: Atlas, table: Table, key: Key, regions: Ints) -> Atlas:
+    """A map that has only codes takes its regions' names from the table."""
+    if atlas.name_column or not (column := _name_column(table, key)):
+        return atlas
+    found, first = np.unique(regions, return_index=True)
+    names = dict(zip(found.tolist(), table.cells[column].iloc[first], strict=True))
+    return replace(atlas, names=[names.get(at) or own for at, own in enumerate(atlas.names)])
 
 
 def _name_column(table: Table, key: Key) -> str | None:

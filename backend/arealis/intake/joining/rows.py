@@ -8,9 +8,10 @@ from arealis.arrays import Bools, Ints
 from arealis.errors import InputError
 from arealis.intake import vocabulary
 from arealis.intake.findings import Contents, Findings, MendableError, counted, quoted, require_column
-from arealis.intake.joining.ids import match_ids, plain_id, sort_key
+from arealis.intake.joining.ids import match_ids, plain_id, search_terms, sort_key
 from arealis.intake.joining.join import fill_down
 from arealis.intake.joining.keys import Key, NoKeyError, could_identify, find_key, values_of, with_compound_keys
+from arealis.intake.tables.sources import with_packed_column_split, without_marked_totals
 from arealis.intake.tables.table import Table
 from arealis.intake.tables.table_files import Sheets
 from arealis.intake.tables.wide import lengthen_periods, lengthen_regions
@@ -99,9 +100,8 @@ def _prepare(
     show(table, contents)
     if not len(table):
         raise InputError(f"{table.source} has no rows. Export it again with its data.")
-    if "Notes" in table.columns:  # CDC WONDER marks its totals here and leaves their other labels blank
-        table = table.keep((table.cells["Notes"] != "Total").to_numpy())
-    table = with_compound_keys(table)
+    table = without_marked_totals(table)
+    table = with_compound_keys(with_packed_column_split(table))
     if regions := _columns_named_after_regions(table, attributes):
         table = lengthen_regions(table, regions, findings)
     else:
@@ -123,8 +123,9 @@ def _columns_named_after_regions(table: Table, attributes: Table) -> list[str]:
         for column in table.columns[1:]
         if not vocabulary.names_a_period(column) and not vocabulary.is_total(column)
     ]
+    terms = search_terms(names)
     for column in attributes.columns if len(names) > 2 else ():
-        if could_identify(attributes, column):
+        if could_identify(attributes, column) and not terms.isdisjoint(search_terms(values_of(attributes, column))):
             keys = values_of(attributes, column)
             matched = match_ids(names, keys)
             # Short numbers could as well be years or months, unless the rows are the periods.

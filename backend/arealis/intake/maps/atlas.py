@@ -56,7 +56,7 @@ def id_column_of(attributes: Table, joined_by: str | None) -> str:
     codes = [
         column
         for column in usable
-        if vocabulary.names_a_code(column)
+        if (vocabulary.names_a_code(column) or column.lower().endswith("id"))
         and not vocabulary.ROW_NUMBER.spell(column)
         and (wanted if joined_by else wanted / 2) <= count[column] <= 2 * wanted
         and (attributes.cells[column] != "").all()
@@ -66,7 +66,8 @@ def id_column_of(attributes: Table, joined_by: str | None) -> str:
     def merit(column: str) -> tuple[object, ...]:
         values = values_of(attributes, column)
         standard = any(word in column.lower() for word in ("geoid", "fips"))
-        return not is_serial(values), -count[column] if joined_by else count[column], standard, len(values[0])
+        size = -count[column] if joined_by else count[column]
+        return not is_serial(values), size, " + " not in column, standard, len(values[0])
 
     if codes:
         return max(codes, key=merit)

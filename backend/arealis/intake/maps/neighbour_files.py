@@ -148,7 +148,7 @@ def _geobugs(text: str) -> Graph | None:
 def _adjacency_lists(lines: list[str]) -> Graph | None:
     """GAL and INLA both give a count, then for each region its id, its number of neighbours, and their ids."""
     header = lines[0].split()
-    declared = header[0] if len(header) == 1 else header[1] if header[0] == "0" and len(header) > 2 else ""
+    declared = header[0] if len(header) == 1 else header[1] if header[0] == "0" and 2 < len(header) < 5 else ""
     if not declared.isdecimal():
         return None
     tokens = " ".join(lines[1:]).split()

@@ -30,6 +30,7 @@ def read_delimited(text: str, source: str, separator: str | None) -> tuple[pd.Da
     separator = separator or _find_separator(text)
     if separator in '\r\n"':
         raise InputError("table.separator cannot be a line end or a quotation mark. Use , ; | or a tab.")
+    csv.field_size_limit(max(csv.field_size_limit(), 2**27))  # a column may hold whole outlines as text
     chunks: list[pd.DataFrame] = []
     count, width = 0, 1
     records = _records(text, source, separator)

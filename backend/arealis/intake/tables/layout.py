@@ -11,10 +11,14 @@ from arealis.intake.findings import Findings, MendableError, counted, listed
 from arealis.intake.tables.marks import is_mark
 from arealis.intake.tables.numbers import is_number
 from arealis.intake.tables.table import Table, distinct_names
-from arealis.intake.times.period_text import take_apart
+from arealis.intake.times.period_text import split_heading, take_apart
 from arealis.intake.times.periods import looks_like_a_period
+from arealis.intake.vocabulary import names_a_period
 
 _SAMPLE_ROWS = 200
+_FOOTNOTE = re.compile(
+    r"(?i)(data )?(sources?|notes?|notas?|key|fonte|fuente|quelle|stand) ?:|[*†‡©] ?\w+ \w+ \w+ \w+ "
+)
 
 Row = list[str]
 
@@ -46,6 +50,11 @@ def table_of_grid(
         names, used_above, used_below = _join_header_rows(above, rows[at], rows[at + 1 : at + 3])
         top, start = first + at - used_above, first + at + 1 + used_below
     end = len(grid) - int(substantial[::-1].argmax())
+    while end > start and (not substantial[end - 1] or _FOOTNOTE.match(next(filter(None, grid.iloc[end - 1])))):
+        end -= 1
+    if start < end and filled[start, 0] and not substantial[start] and _is_pivoted(names):
+        names[0] = grid.iloc[start, 0]  # in a pivot table the corner names the columns, and this row the rows
+        start += 1
     body = grid.iloc[start:end]
     if at is not None:
         body = _without_repeated_headers(body, rows[at])
@@ -65,6 +74,10 @@ def table_of_grid(
     used = [at for at, name in enumerate(names) if name or filled[start:end, at].any()]
     cells = body.set_axis(distinct_names(names), axis=1).iloc[:, used]
     return Table(source, cells, "\n".join(" ".join(filter(None, row)) for row in around), separator)
+
+
+def _is_pivoted(names: Row) -> bool:
+    return names_a_period(names[0]) and sum(looks_like_a_period(split_heading(name)[1]) for name in names[1:]) > 1
 
 
 def _could_be_names(row: Row) -> bool:

@@ -9,17 +9,18 @@ import pandas as pd
 from arealis.arrays import Bools, Floats
 from arealis.intake.findings import Findings, MendableError, counted, shortened
 from arealis.intake.tables.numbers import Spellings, column_numbers
+from arealis.intake.tables.sources import Source
 from arealis.intake.tables.table import Table
 from arealis.intake.vocabulary import fold
 from arealis.intake_spec import IntakeSpec, Meaning
 
 _MISSING = re.compile(
-    r"|\.+|:|\?+|\.[a-z]|<?n[./]?a\.?>?|#n/a|nan|null|\\n|none|n[./]?d\.?|n/?r|s/?[di]|k\.? ?a\.?|\[[xz]\]"
+    r"|\.+|:( [bdepuz]+)?|\?+|\.[a-z]|<?n[./]?a\.?>?|#n/a|nan|null|\\n|none|n[./]?d\.?|n/?r|s/?[di]|k\.? ?a\.?|\[[xz]\]"
     r"|#\w+(/0)?[!?]"
     r"|missing|unknown|unavailable|unreliable|no data|(data )?not (available|applicable|reported|stated)"
 )
 _SUPPRESSED = re.compile(
-    r"[*^†‡~]+|[(\[]?(s|c|d|ds|dsu|lne|supp?r?)[)\]]?|\(?x\)?"
+    r"[*^†‡~]+|: @?c|[(\[]?(s|c|d|ds|dsu|lne|supp?r?)[)\]]?|\(?x\)?"
     r"|.*(suppress|suprim|confiden|masked|redacted|censored|withheld|secret|geheim).*"
 )
 _DASH = re.compile("[-\u2010-\u2015\u2212]+")
@@ -40,32 +41,6 @@ def means_missing(text: str) -> bool:
     """Whether a text in a column of numbers is one of the usual ways to give no number."""
     plain = fold(text)
     return any(form.fullmatch(plain) for form in (_MISSING, _SUPPRESSED, _DASH, _BELOW))
-
-
-@dataclass(frozen=True)
-class Source:
-    """What a known publisher's exports mean, read from their title and footer."""
-
-    name: str = ""
-    dash: Meaning | None = None
-    most_suppressed: int | None = None
-    shows_zeros: bool = False
-    absent_rows: Meaning | None = None
-
-    @classmethod
-    def of(cls, table: Table) -> "Source":
-        notes = fold(table.notes)
-        if "wonder" in notes or ("Notes" in table.columns and any(c.endswith(" Code") for c in table.columns)):
-            zeros = "show zero values: true" in notes
-            absent: Meaning | None = None
-            if "show suppressed: false" in notes:
-                absent = "suppressed"
-            elif "show zero values: false" in notes and "show suppressed: true" in notes:
-                absent = "zero"
-            return cls("CDC WONDER", most_suppressed=9, shows_zeros=zeros, absent_rows=absent)
-        if re.search(r"datasus|tabnet|ministerio da saude|fonte: ms/|sinan|\bsus\b", notes):
-            return cls("DATASUS", dash="zero")
-        return cls()
 
 
 @dataclass(frozen=True)
@@ -195,14 +170,13 @@ def suppression_bounds(
     """From the spec, the mark, the publisher or the smallest published count, in that order."""
     if spec.suppressed:
         return spec.suppressed
-    least = int(source.shows_zeros or (published == 0).any())
+    least = int((published == 0).any())
     if stated := _stated_bounds(fold(mark)):
         return (min(least, stated[1]) if stated[0] is None else stated[0]), stated[1]
-    if source.most_suppressed:
-        findings.info(
-            "source", f"The table is a {source.name} export, which hides counts up to {source.most_suppressed}."
-        )
-        return least, source.most_suppressed
+    if source.hides:
+        stated_least, most = source.hides
+        findings.info("source", f"Counts up to {most} are suppressed, according to {source.name}.")
+        return (least if stated_least is None else stated_least), most
     smallest = int(published[published > 0].min(initial=_MOST_HIDDEN + 1))
     if not 3 <= smallest <= _MOST_HIDDEN:
         raise MendableError(

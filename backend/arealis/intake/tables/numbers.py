@@ -36,6 +36,8 @@ class Spellings(NamedTuple):
     def of(cls, texts: pd.Series) -> "Spellings":
         if texts.str.contains("[^0-9.,]").any():
             texts = texts.str.replace("\u2212", "-").str.replace(r"([0-9]) ?%$", r"\1", regex=True)
+            for negative in (r"^\(([0-9][0-9., ]*)\)$", r"^([0-9][0-9., ]*)-$"):  # as accountants write them
+                texts = texts.str.replace(negative, r"-\1", regex=True)
             texts = texts.where(~texts.str.fullmatch(_SPACED), texts.str.replace(_GAP, "", regex=True))
         return cls(texts, *(texts.str.fullmatch(form).to_numpy(bool) for form in (_WITH_POINT, _WITH_COMMA)))
 
@@ -102,7 +104,7 @@ def _likely_mark(table: Table, spellings: Spellings, whole: bool) -> str | None:
     other = "," if mark == "." else "."
     plain = spellings.texts[spellings.valid & ~ambiguous]
     if (plain.str.len() > 3).any():  # thousands go unmarked here, so the mark is a decimal one or a slip
-        return None if mark == "," and table.separator == "," else mark
+        return None if whole or (mark == "," and table.separator == ",") else mark
     elsewhere: set[str] = set()
     for column in table.columns:
         sample = Spellings.of(table.cells[column].iloc[:_EVIDENCE_ROWS])

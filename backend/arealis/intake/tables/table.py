@@ -1,7 +1,7 @@
 """A table held as text, so that nothing is converted before its column's role is known."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from arealis.arrays import Bools, Ints
 
 _INVISIBLE = "[\u200b-\u200f\ufeff\u00ad\u2060\x00\x1a]"
 _SPACES = "[\\s\u00a0\u2000-\u200a\u202f\u3000]+"
+_LONGEST_CELL = 1_000
 _UNTIDY = "[^ -~]|^[ '\"=]| $|  "
 
 
@@ -64,9 +65,13 @@ class Table:
 
 def tidy(texts: pd.Series) -> pd.Series:
     """Without stray space, invisible characters, and the wrappers that keep a spreadsheet from dropping zeros."""
+    if texts.str.len().max() > _LONGEST_CELL:
+        texts = texts.str.slice(0, _LONGEST_CELL)
     if not texts.str.contains(_UNTIDY).any():
         return texts
     texts = texts.str.replace(_INVISIBLE, "", regex=True).str.replace(_SPACES, " ", regex=True).str.strip()
+    if (wide := texts.str.contains("[\uff01-\uff5e]")).any():  # full-width digits and signs
+        texts = texts.mask(wide, texts[wide].str.normalize("NFKC"))
     for wrapper in (r'^=?"([^"]*)"$', r"^'([^']*)'$", r"^'(\d[^']*)$"):
         texts = texts.str.replace(wrapper, r"\1", regex=True)
     return texts.str.strip()
@@ -83,6 +88,8 @@ def cell_text(value: object) -> str:
             return "" if np.isnan(value) else str(value)
         text = str(int(value)) if value == int(value) else str(value)
         return text + "0" if text[-4:-3] == "." and "e" not in text else text  # 1.234 could be taken for 1,234
+    if isinstance(value, datetime) and value.tzinfo:
+        return value.isoformat()
     if isinstance(value, date):
         return value.isoformat()[:10]
     if isinstance(value, bytes):
@@ -104,7 +111,11 @@ def column_text(values: pd.Series) -> pd.Series:
         return texts.where(~texts.str.fullmatch(r"-?\d{1,3}\.\d{3}"), texts + "0")
     if isinstance(values.dtype, pd.StringDtype):
         return tidy(values.astype("str").fillna(""))
-    return tidy(pd.Series([cell_text(value) for value in values], dtype="str"))
+    try:
+        codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    except (TypeError, pa.ArrowException):  # lists and the like
+        codes, distinct = np.arange(len(values)), values
+    return tidy(pd.Series([cell_text(value) for value in distinct], dtype="str")).iloc[codes].reset_index(drop=True)
 
 
 def distinct_names(names: list[str]) -> list[str]:

@@ -109,6 +109,8 @@ def _single_table(
     elif content.startswith(b"<stata_dta>") or re.match(rb"[\x68-\x73][\x01\x02]\x01", content):
         with reading(source, "a Stata file"):
             frame = _stata(content)
+    elif content.startswith(b"HEADER RECORD*******LIBV8"):
+        raise InputError(f"{source} is a SAS transport file of version 8. Save it as version 5, sas7bdat or CSV.")
     elif content[12:16] == _SAS or content.startswith(b"HEADER RECORD*******"):
         with reading(source, "a SAS file"):
             frame = _sas(content)
@@ -131,8 +133,8 @@ def _stata(content: bytes) -> pd.DataFrame:
 
 def _sas(content: bytes) -> pd.DataFrame:
     if content[12:16] == _SAS:
-        return pd.read_sas(io.BytesIO(content), format="sas7bdat")
-    with pd.read_sas(io.BytesIO(content), format="xport", iterator=True) as reader:
+        return pd.read_sas(io.BytesIO(content), format="sas7bdat", encoding=None)
+    with pd.read_sas(io.BytesIO(content), format="xport", encoding=None, iterator=True) as reader:
         frame = reader.read()
         for field, name in zip(reader.fields, frame.columns, strict=True):
             if field["ntype"] == "numeric":

@@ -142,6 +142,11 @@ def _melt(
     rest = [column for column in table.columns if column not in spent]
     totals = [column for column in rest if vocabulary.is_total(column) and not vocabulary.POPULATION.within(column)]
     kept = [column for column in rest if column not in totals]
+    after = table.columns[min(map(table.columns.index, spent)) :]
+    if odd := [column for column in kept if column in after and re.fullmatch(r"[\d\W]{4,}\w?", column)]:
+        findings.warn(
+            "odd_columns", f"Column {quoted(odd)} was not read as a {kind}. If it is one, name it like the others."
+        )
     check_table_size(len(table) * len(labels), len(kept) + len(values) + 1, table.source)
     across, *melted = distinct_names([*kept, kind, *values])[len(kept) :]
     cells = table.cells[kept].iloc[np.tile(np.arange(len(table)), len(labels))]

@@ -15,6 +15,7 @@ from arealis.timeline import Frequency
 _FIXED_ORDERS = {"Ynn": "ymd", "YMn": "ymd", "nMY": "dmy", "MnY": "mdy", "nMn": "dmy", "Mnn": "mdy"}
 DAY_SHAPES = (*_FIXED_ORDERS, "nnY", "nnn")
 _SHORT_YEARS = {"Mn": ("MY", 1), "nM": ("YM", 0), "Qnn": ("QnY", 1), "nQn": ("nQY", 1)}
+_UTC_EVENING = re.compile(r"[T ](1[1-9]|2[0-3]):[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)$")
 _SATURDAY, _SUNDAY = 5, 6
 
 
@@ -107,14 +108,23 @@ def read_days(parts: list[Parts], texts: Sequence[str], order: str | None, findi
     return days
 
 
+def in_local_time(days: dict[int, date], texts: Sequence[str], findings: Findings) -> dict[int, date]:
+    """East of Greenwich, a month's first midnight written in UTC falls on the last day of the month before."""
+    next_days = {at: day + timedelta(days=1) for at, day in days.items()}
+    if not days or not all(day.day == 1 and _UTC_EVENING.search(texts[at]) for at, day in next_days.items()):
+        return days
+    at = min(days)
+    findings.warn("time_zone", f"'{texts[at]}' was read as local midnight on {next_days[at]}, and the others likewise.")
+    return next_days
+
+
 def _month_gaps(days: list[date]) -> list[int] | None:
     """The months between dates that all hold the same place in their months."""
-    at_ends = all((day + timedelta(days=1)).day == 1 for day in days)
-    mid_month = all(14 <= day.day <= 16 for day in days)
-    if not (at_ends or mid_month or len({day.day for day in days}) == 1):
-        return None
     gaps = [(later.year - earlier.year) * 12 + later.month - earlier.month for earlier, later in pairwise(days)]
-    return gaps if all(gaps) else None
+    at_ends = all((day + timedelta(days=1)).day == 1 for day in days)
+    numbers = [day.day for day in days]
+    alike = max(numbers) - min(numbers) <= (6 if len(days) > 5 else 0)  # such as each month's first Monday
+    return gaps if all(gaps) and (at_ends or alike or all(14 <= number <= 16 for number in numbers)) else None
 
 
 def _evenly_spaced(days: list[date]) -> bool:
@@ -142,6 +152,5 @@ def periods_of_days(
         back = timedelta(days=(weekday + starts_on_sunday) % 7)
         findings.info("weeks", f"The dates are a week apart; {days[0]} stands for the week from {days[0] - back}.")
         return "week", {day: day - back for day in days}
-    return ("day" if not gaps or median(gaps) == 1 or (min(gaps) == 1 and len(gaps) > 20) else "other"), {
-        day: day for day in days
-    }
+    daily = not gaps or gaps.count(1) > len(gaps) / 4
+    return "day" if daily else "other", {day: day for day in days}

@@ -41,7 +41,7 @@ _TIME = re.compile(
     r"(?:t|,? |:)\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]\.?m\.?)? ?(?:z|utc|gmt|[+-]\d\d(?::?\d\d)?)?$"
 )
 _TOKEN = re.compile(r"[0-9]+|[^\W\d_]+")
-_CJK_UNITS = str.maketrans("年月日", "   ")
+_NOT_PART_OF_A_PERIOD = str.maketrans(dict.fromkeys("年月日¹²³⁴⁵⁶⁷⁸⁹", " "))
 
 
 class Parts(NamedTuple):
@@ -55,7 +55,7 @@ class Parts(NamedTuple):
 
 
 def take_apart(text: str) -> Parts:
-    plain = _TIME.sub("", fold(text).translate(_CJK_UNITS))
+    plain = _TIME.sub("", fold(text.translate(_NOT_PART_OF_A_PERIOD)))
     plain = re.sub(r"^(\d+)[.,]0$| ?\[.*\]$", r"\1", plain)
     if re.match(r"[-<>]|.*\d ?[+%]$", plain):
         return Parts("?", ())
@@ -75,7 +75,9 @@ def take_apart(text: str) -> Parts:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """A column name as what it measures and when: `cases_2019_01` gives `cases` and `2019_01`."""
-    if "?" not in take_apart(heading).shape and not re.match(r"[eEoO][\W_]?\d", heading):
+    if lettered := re.fullmatch(r"([A-WYZa-z])[\W_]?(\d{4}.*)", heading):
+        return lettered[1], lettered[2]
+    if "?" not in take_apart(heading).shape:
         return "", heading
     tokens = list(_TOKEN.finditer(heading))
     is_time = [token[0].isdigit() or take_apart(token[0]).shape in ("M", "Q", "W") for token in tokens]

@@ -59,6 +59,7 @@ def read_periods(texts: Sequence[str], name: str, options: TableOptions) -> Read
     parts = _settle_pairs(parts, texts, name)
     parts = dates.settle_short_years(parts, findings)
     days = dates.read_days(parts, texts, options.date_order, findings)
+    days = dates.in_local_time(days, texts, findings)
     system = options.weeks or _week_system(parts, name)
     periods: list[Period | None] = [None] * len(parts)
     for position, part in enumerate(parts):

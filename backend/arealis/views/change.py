@@ -164,7 +164,7 @@ def calendar_maps(study: Study, state: ViewState) -> SmallMaps:
     names, table = _transitions(study), study.table("calendar_gradients")
     table = table[table["part"] == state.part]
     changes = {name: Changes.of_regions(study, table[table["transition"] == name]) for name in names}
-    scale = _scale_for(study, np.array([change.mean for change in changes.values()]))
+    scale = _scale_for(study, np.column_stack([change.mean for change in changes.values()]))
     return SmallMaps(
         name="calendar",
         title=_title(state, "through the calendar"),

@@ -19,7 +19,7 @@ _CHAIN_COLOURS = (scales.FIRST, scales.SECOND, scales.TEAL_ORANGE[1], scales.PUR
 def convergence(study: Study) -> Statement:
     summary = study.fit.summary
     figures = (
-        f"The least certain quantity rests on the equal of {wording.number(summary['min_ess'])} independent draws "
+        f"The least certain quantity rests on {summary['min_ess']:,.0f} effective draws "
         f"(target {study.fit.spec.sampler.target_ess})."
     )
     if summary["converged"]:
@@ -78,7 +78,11 @@ def _pattern(study: Study) -> Statement:
 
 
 def verdicts(study: Study) -> list[Statement]:
-    warnings = [Statement(title="Note", text=text, tone="warning") for text in study.fit.summary["warnings"]]
+    # The warning about Pareto k bears only on comparing models.
+    warnings = [
+        Statement(title="Note", text=text, tone="plain" if "Pareto" in text else "warning")
+        for text in study.fit.summary["warnings"]
+    ]
     return [convergence(study), _coverage(study), _pattern(study), *warnings]
 
 

@@ -77,7 +77,7 @@ def raw_rate_map(subject: Subject, period_label: str | None) -> Map:
         legend=scale.legend(unit, Key(label="Missing or suppressed", colour=scales.NO_VALUE)),
         fills=scale.fills(values[:, period]).tolist(),
         hover=[
-            f"{unit} {wording.number(value)}\n{seen}"
+            seen if np.isnan(value) else f"{unit} {wording.number(value)}\n{seen}"
             for value, seen in zip(values[:, period].tolist(), subject.observations(period), strict=True)
         ],
     )

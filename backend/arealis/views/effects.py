@@ -10,6 +10,7 @@ from arealis.views.state import ViewState
 from arealis.views.study import Study
 
 _CLEAR = 0.9
+_CALENDAR_TERMS = {"season": "the season, against the start of the year", "trend": "the trend over the whole study"}
 MEANING = Statement(
     title="How to read this",
     text="These are associations between regions' figures, each allowing for the rest of the model. They do not show "
@@ -51,9 +52,11 @@ def coefficients(study: Study, state: ViewState) -> pd.DataFrame:
         increment = increments[max(owners, key=len)] if owners else 1.0
         median, (lower, upper) = row.median * increment, sorted((row.lower * increment, row.upper * increment))
         values = np.exp(np.clip([median, lower, upper], -50, 50)) if study.models_counts else (median, lower, upper)
-        label = f"{term}, per {increment:g}" if owners else term.replace(":", ": ").replace("_", " ")
+        label = f"{term}, per {increment:g}" if owners else term.removeprefix("season:")
         rows.append((row.name, label, bool(owners), *values))
-    return pd.DataFrame(rows, columns=["name", "label", "covariate", "median", "lower", "upper"])
+    return pd.DataFrame(rows, columns=["name", "label", "covariate", "median", "lower", "upper"]).astype(
+        {"name": str, "covariate": bool}
+    )
 
 
 def _forest(study: Study, table: pd.DataFrame, name: str, title: str) -> Chart:
@@ -91,9 +94,12 @@ def forest_plot(study: Study, state: ViewState) -> Chart:
 
 def season_plot(study: Study, state: ViewState) -> Chart:
     table = coefficients(study, state)
-    if table["covariate"].all():
-        raise UnavailableError("This model has no season or trend.")
-    return _forest(study, table[~table["covariate"]], "season", "Season and trend, against the start")
+    # The weights of weekly and daily harmonics mean nothing one by one.
+    table = table[~table["covariate"] & ~table["name"].str.contains(r"season:(?:sin|cos)")]
+    if table.empty:
+        raise UnavailableError("This model has no trend, and no effects of months or quarters.")
+    said = [words for term, words in _CALENDAR_TERMS.items() if table["name"].str.contains(term).any()]
+    return _forest(study, table, "season", ", and ".join(said).capitalize())
 
 
 def _slope_word(study: Study) -> str:

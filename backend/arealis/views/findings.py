@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from arealis.errors import UnavailableError
-from arealis.views import change, effects, outliers, parts, risk, scales, wording
+from arealis.views import change, checks, effects, outliers, parts, risk, scales, wording
 from arealis.views.document import Move, Statement, View
 from arealis.views.state import ViewState
 from arealis.views.study import Study
@@ -18,20 +18,22 @@ def _highest_risk(study: Study) -> Statement:
     period = study.period_index(None)
     mean, lower, upper = (risk.estimates(study, name)[:, period] for name in ("mean", "lower", "upper"))
     region = parts.highest(mean, 1)[0]
-    opening = f"In {study.periods[period]} the estimate is highest in {study.names[region]}: "
     if study.has_risk:
         chance = wording.probability(study.cells("p_exceed")[region, period])
         text = (
-            f"{opening}{wording.number(mean[region])} times {risk.baseline(study)} (95% interval "
-            f"{wording.span(lower[region], upper[region])}). The probability that its relative risk is above "
+            f"{wording.number(mean[region])} times {risk.baseline(study)} in {study.periods[period]} (95% interval "
+            f"{wording.span(lower[region], upper[region])}). The probability of a relative risk above "
             f"{study.fit.spec.report.threshold:g} is {chance}."
         )
     else:
-        text = f"{opening}{wording.estimate(mean[region], lower[region], upper[region])}."
+        text = f"{wording.estimate(mean[region], lower[region], upper[region])} in {study.periods[period]}."
     if risk.imprecise(study, period)[region]:
-        text += " The estimate is too imprecise to publish without its interval."
+        text += " This is too imprecise to publish without its interval."
+    if rivals := int((upper >= mean[region]).sum()) - 1:
+        text += f" {wording.counted(rivals, 'other region')} could be as high."
+    title = f"{'Highest risk' if study.has_risk else 'Highest'}: {study.names[region]}"
     move: Move = {"view": "risk", "period": study.panel.timeline.labels[period], "region": study.panel.regions[region]}
-    return Statement(title="Highest risk" if study.has_risk else "Highest", text=text, link="See the map", move=move)
+    return Statement(title=title, text=text, link="See the map", move=move)
 
 
 def _hotspots(study: Study) -> Statement:
@@ -44,7 +46,12 @@ def _hotspots(study: Study) -> Statement:
         f"{who} {'are' if len(order) > 1 else 'is'} at least {risk.HOTSPOT:.0%} likely to have a relative risk above "
         f"{threshold:g}{when}."
     )
-    return Statement(title="Hotspots", text=text, link="See hotspots", move={"view": "risk", "show": "hotspots"})
+    return Statement(
+        title=wording.counted(len(order), "hotspot") if order else "No hotspots",
+        text=text,
+        link="See hotspots",
+        move={"view": "risk", "show": "hotspots"},
+    )
 
 
 def _fastest_rise(study: Study) -> Statement:
@@ -52,20 +59,30 @@ def _fastest_rise(study: Study) -> Statement:
     clear = np.where(changes.p_rising >= _CLEAR_RISE, changes.mean, np.nan)
     if np.isnan(clear).all():
         text = f"No rise from one {study.period_noun} to the next is {_CLEAR_RISE:.0%} sure, in any region."
-        return Statement(title="Fastest rise", text=text, link="See change", move={"view": "change"})
+        return Statement(title="No clear rise", text=text, link="See change", move={"view": "change"})
     region, end = cell = np.unravel_index(np.nanargmax(clear), clear.shape)
-    latest = change.step_end(study, ViewState())
-    rising = [study.names[index] for index in parts.highest(clear[:, latest], len(clear))]
-    now = f"in {wording.listed(rising, 3)}" if rising else "nowhere"
     text = (
-        f"The steepest clear rise was in {study.names[region]}, from {study.periods[end - 1]} to {study.periods[end]}: "
-        f"{write(changes.mean[cell])} a {study.period_noun} (95% interval "
-        f"{wording.span(changes.lower[cell], changes.upper[cell], write)}), with probability "
-        f"{wording.probability(changes.p_rising[cell])}. Into {study.periods[latest]}, a rise is {_CLEAR_RISE:.0%} "
-        f"sure {now}."
+        f"{write(changes.mean[cell])} per {study.period_noun} from {study.periods[end - 1]} to {study.periods[end]} "
+        f"(95% interval {wording.span(changes.lower[cell], changes.upper[cell], write)}), the steepest in the study. "
+        f"The probability of a rise is {wording.probability(changes.p_rising[cell])}."
     )
     move: Move = {"view": "change", "period": study.panel.timeline.labels[end], "region": study.panel.regions[region]}
-    return Statement(title="Fastest rise", text=text, link="See change", move=move)
+    return Statement(title=f"Fastest rise: {study.names[region]}", text=text, link="See the rise", move=move)
+
+
+def _rising_now(study: Study) -> Statement:
+    end = change.step_end(study, ViewState())
+    changes = change.steps(study, "total").at(end)
+    rising = parts.highest(np.where(changes.p_rising >= _CLEAR_RISE, changes.mean, np.nan), len(study.names))
+    falling = int((changes.p_rising <= 1 - _CLEAR_RISE).sum())
+    where = f"in {wording.listed([study.names[region] for region in rising], 3)}" if rising else "nowhere"
+    text = (
+        f"From {study.periods[end - 1]} to {study.periods[end]}, a rise is at least {_CLEAR_RISE:.0%} sure {where}; "
+        f"a fall, in {wording.counted(falling, 'region')}."
+    )
+    title = f"Latest {study.period_noun}: {wording.counted(len(rising), 'region')} rising"
+    move: Move = {"view": "change", "period": None, "evidence": str(_CLEAR_RISE)}
+    return Statement(title=title, text=text, link="See change", move=move)
 
 
 def _outliers(study: Study) -> Statement:
@@ -82,12 +99,13 @@ def _outliers(study: Study) -> Statement:
         text += f" {wording.listed(possible, 3)} may do so."
     elif not flagged:
         text += f" The most likely is {named[order[0]]}."
-    return Statement(title="Outliers", text=text, link="See outliers", move={"view": "outliers"})
+    title = f"Outlier: {study.names[order[0]]}" if len(flagged) == 1 else f"{len(flagged) or 'No clear'} outliers"
+    return Statement(title=title, text=text, link="See outliers", move={"view": "outliers"})
 
 
 def _effects(study: Study) -> Statement:
     table = effects.coefficients(study, ViewState())
-    table = table[table["covariate"].astype(bool)]
+    table = table[table["covariate"]]
     if table.empty:
         raise UnavailableError("This model has no covariates.")
     draws = study.fit.parameter_draws()
@@ -101,12 +119,20 @@ def _effects(study: Study) -> Statement:
 
 def findings(study: Study) -> list[Statement]:
     def work() -> list[Statement]:
-        makers: list[Callable[[Study], Statement]] = [_highest_risk, _fastest_rise, _outliers, _hotspots, _effects]
+        makers: list[Callable[[Study], Statement]] = [
+            _highest_risk,
+            _fastest_rise,
+            _rising_now,
+            _outliers,
+            _hotspots,
+            _effects,
+        ]
         found = []
         for make in makers:
             with suppress(UnavailableError):
                 found.append(make(study))
-        return found
+        doubts = [verdict for verdict in checks.verdicts(study) if verdict.tone == "warning"]
+        return found + [doubt.model_copy(update={"link": "See checks", "move": {"view": "checks"}}) for doubt in doubts]
 
     return study.keep("findings", work)
 

@@ -79,12 +79,13 @@ def chart_figure(chart: Chart) -> dict[str, Any]:
         if at is not None
     ]
     sideways = chart.series[0].style == "ranges"
+    rows = {"range": [0.4, len(chart.series[0].y) + 0.6], "ticklabelstandoff": 16} if sideways else {}
     layout = {
         "xaxis": _axis(chart.x, grid=sideways),
-        "yaxis": _axis(chart.y, grid=not sideways),
+        "yaxis": _axis(chart.y, grid=not sideways) | rows,
         "shapes": shapes,
         "showlegend": len(set(labels) - {""}) > 1,
-        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "hovermode": "closest",
     }
     return {"data": traces, "layout": _LAYOUT | layout}

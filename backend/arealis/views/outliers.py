@@ -111,17 +111,23 @@ def against_neighbours(study: Study, state: ViewState) -> Chart:
     series = []
     for whose, label, colour in (
         ("neighbours", "Its neighbours", scales.FAINT),
-        ("own", study.names[region], scales.FIRST),
+        ("own", study.names[region], scales.PURPLES[4]),
     ):
-        mean, lower, upper = (table[f"{whose}_{name}"] for name in ("mean", "lower", "upper"))
-        series.append(parts.band(label, colour, timeline.times, (mean, lower, upper), study.periods))
-    unit = {"poisson": "Log risk", "binomial": "Log odds"}.get(study.fit.spec.family or "", study.panel.outcome_name)
+        interval = table[[f"{whose}_{name}" for name in ("mean", "lower", "upper")]].to_numpy().T
+        series.append(
+            parts.band(
+                label, colour, timeline.times, [*(np.exp(interval) if study.models_counts else interval)], study.periods
+            )
+        )
+    axis = Axis(title=study.panel.outcome_name, reference=0)
+    if study.models_counts:
+        axis = parts.ratio_axis("Ratio", *parts.extent(series))
     return Chart(
         name="neighbours",
         title=f"{study.names[region]} against its neighbours",
-        subtitle="With the season and covariates taken out; 95% bands",
+        subtitle="Season and covariates taken out",
         x=parts.time_axis(timeline),
-        y=Axis(title=unit, reference=0),
+        y=axis,
         series=series,
         height=220,
     )

@@ -62,13 +62,13 @@ def time_axis(timeline: Timeline) -> Axis:
 
 def ratio_axis(title: str, lowest: float, most: float) -> Axis:
     """A log axis with round ticks, few enough to read."""
-    powers = range(math.floor(math.log10(max(lowest, 1e-12))), math.ceil(math.log10(max(most, 1e-12))) + 1)
-    ticks = [step * 10.0**power for power in powers for step in (1, 2, 5)]
-    ticks = [tick for tick in ticks if lowest <= tick <= most]
-    if len(ticks) > 7:
-        ticks = [10.0**power for power in powers]
-    if len(ticks) < 3:
+    if most < 2 * lowest or lowest <= 0:  # so short a stretch of a log axis is as good as straight
         return Axis(title=title, reference=1)
+    powers = range(math.floor(math.log10(lowest)), math.ceil(math.log10(most)) + 1)
+    for steps in ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1,)):
+        ticks = [tick for power in powers for step in steps if lowest <= (tick := step * 10.0**power) <= most]
+        if len(ticks) <= 6:
+            break
     return Axis(title=title, log=True, ticks=[(tick, f"{tick:g}") for tick in ticks], reference=1)
 
 
@@ -100,3 +100,8 @@ def band(
             for when, value, low, high in zip(whens, mean, lower, upper, strict=True)
         ],
     )
+
+
+def extent(bands: Iterable[Series]) -> tuple[float, float]:
+    ends = [end for band in bands for end in [*(band.lower or []), *(band.upper or [])] if end is not None]
+    return min(ends), max(ends)

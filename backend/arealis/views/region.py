@@ -32,7 +32,7 @@ def _is_continuous(study: Study) -> bool:
 def _fine_curve(study: Study, region: int) -> tuple[pd.DataFrame, list[str]]:
     """The curve at several points a period, with each point's date."""
     timeline = study.panel.timeline
-    steps = int(np.clip(_CURVE_POINTS // len(timeline), 2, 12))
+    steps = int(np.clip(_CURVE_POINTS // len(timeline), 2, 4))
     curve = study.keep(("curve", region), lambda: study.fit.curve(study.panel.regions[region], steps))
     days = np.array([start.toordinal() for start in timeline.starts])
     half_period = 0 if timeline.frequency == "other" else (days[-1] - days[0]) / timeline.times[-1] / 2
@@ -81,14 +81,13 @@ def curve_chart(study: Study, state: ViewState) -> Chart:
             interval = [risk.estimates(study, name)[region] for name in _INTERVAL]
         series.append(parts.band(study.names[region], colour, times, interval, whens))
         series += _forecast_series(study, region, horizon, colour, [f"rr_{name}" for name in _INTERVAL])
-    bounds = [value for line in series for value in [*(line.lower or []), *(line.upper or [])] if value is not None]
-    on_log_scale = study.has_risk and min(bounds) > 0
+    lowest, highest = parts.extent(series)
     return Chart(
         name="curve",
         title=f"{risk.measure(study)} in {wording.listed([study.names[region] for region in regions])}",
         subtitle="With its 95% band",
         x=parts.time_axis(_extended(study, horizon)),
-        y=parts.ratio_axis("", min(bounds), max(bounds)) if on_log_scale else Axis(),
+        y=parts.ratio_axis("", lowest, highest) if study.has_risk else Axis(),
         series=series,
     )
 
@@ -110,7 +109,7 @@ def gradient_chart(study: Study, state: ViewState) -> Chart:
         name="gradient",
         title=f"Rate of change in {wording.listed([study.names[region] for region in regions])}",
         subtitle=f"{'Percent change' if study.models_counts else 'Change'} in {change.quantity(study)} per "
-        f"{study.period_noun}, with its 95% band",
+        f"{study.period_noun}",
         x=parts.time_axis(timeline),
         y=Axis(reference=0),
         series=series,
@@ -128,7 +127,7 @@ def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
         x=parts.numbers(panel.timeline.times),
         y=parts.numbers(panel.observed[region]),
         hover=[
-            f"{when}\nObserved {wording.amount(value)}"
+            "" if np.isnan(value) else f"{when}\nObserved {wording.amount(value)}"
             for when, value in zip(study.periods, panel.observed[region], strict=True)
         ],
     )

@@ -16,7 +16,7 @@ _SMALL_MAPS = 12
 _HATCHED = Key(label="Too imprecise to publish", colour=scales.INK, style="hatch")
 _SHOWS = {
     "risk": "Risk",
-    "raw": "Beside raw",
+    "raw": "Smoothed and raw",
     "exceedance": "Exceedance",
     "uncertainty": "Uncertainty",
     "hotspots": "Hotspots",
@@ -94,7 +94,9 @@ def raw_map(study: Study, state: ViewState) -> Map:
         subtitle=study.periods[period],
         legend=_legend(study, Key(label="Missing or suppressed", colour=scales.NO_VALUE)),
         fills=_scale(study).fills(raw).tolist(),
-        hover=_hover(study, period, [f"Raw {wording.number(value)}" for value in raw.tolist()]),
+        hover=_hover(
+            study, period, ["No raw value" if np.isnan(value) else f"Raw {wording.number(value)}" for value in raw]
+        ),
     )
 
 

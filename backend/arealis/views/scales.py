@@ -28,7 +28,7 @@ _RATIO_BREAKS = (
     (1.25, 2, 3, 5),
     (1.25, 2, 4, 10),
 )
-_COVERED = 0.9  # the share of values that the breaks try to reach
+_MOST_PERIODS, _MOST_REGIONS = 0.95, 0.9
 
 
 @dataclass(frozen=True)
@@ -55,13 +55,17 @@ def round_number(value: float) -> float:
 
 
 def _reach(values: Floats) -> float:
-    sizes = np.abs(values[np.isfinite(values)])
-    return float(np.quantile(sizes, _COVERED)) if sizes.size else 0.0
+    """How far the breaks should go: over most periods of most regions. `values` is (N,) or (N, periods)."""
+    sizes = np.abs(values.reshape(len(values), -1))
+    sizes = np.where(np.isfinite(sizes), sizes, np.nan)[np.isfinite(sizes).any(axis=1)]
+    if not len(sizes):
+        return 0.0
+    return float(np.quantile(np.nanquantile(sizes, _MOST_PERIODS, axis=1), _MOST_REGIONS, method="lower"))
 
 
 def ratio_scale(ratios: Floats) -> Scale:
     """Diverges about 1, with a ratio and its reciprocal equally far from the middle."""
-    reach = _reach(np.log(ratios[ratios > 0]))
+    reach = _reach(np.log(np.where(ratios > 0, ratios, np.nan)))
     above = min(_RATIO_BREAKS, key=lambda breaks: abs(math.log(breaks[-1]) - reach))
     digits = 3 if above[0] < 1.01 else 2
     breaks = (*(1 / ratio for ratio in reversed(above)), *above)

@@ -38,7 +38,9 @@ async def readiness_notices(visit: Visit) -> list[html.Div]:
 
 
 def status(fit: Json) -> list[html.Span]:
-    if is_under_way(fit):
+    if fit["status"] == "queued":
+        return [widgets.badge("Waiting", "busy")]
+    if fit["status"] == "running":
         return [widgets.badge(f"{_STAGES[fit['progress']['stage']][0]}, {fit['progress']['fraction']:.0%}", "busy")]
     tones = {"failed": "error", "cancelled": "plain"}
     return [widgets.badge(fit["status"].capitalize(), tones[fit["status"]])] if fit["status"] in tones else []

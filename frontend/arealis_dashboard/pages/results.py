@@ -60,7 +60,7 @@ def _exports(fit: Json) -> list[Any]:
     ]
     note = "Each figure has its own PNG and SVG links. Suppressed counts are left empty in every file."
     return [
-        widgets.card("Take it with you", html.Div(files, className="examples"), note=note),
+        widgets.card("Take it with you", html.Div(files, className="drops"), note=note),
         widgets.card("One table as CSV", html.Div(tables, className="row")),
     ]
 

@@ -1,0 +1,63 @@
+"""Scales and outlines."""
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+
+from arealis.views import scales, wording
+from arealis.views.outline import outline_of
+
+RISKS = np.exp(np.random.default_rng(1).normal(0, 0.2, (30, 12)))
+
+
+def test_a_risk_and_its_reciprocal_are_equally_far_from_the_middle():
+    scale = scales.ratio_scale(RISKS)
+    above, below = ([scale.colours.index(fill) - 4 for fill in scale.fills(side[:, 0])] for side in (RISKS, 1 / RISKS))
+    assert above == [-step for step in below]
+    assert scale.fills(np.array([1.0, np.nan])).tolist() == [scale.colours[4], scales.NO_VALUE]
+
+
+@pytest.mark.parametrize("make", [scales.ratio_scale, scales.difference_scale, scales.percent_scale])
+def test_one_extreme_region_leaves_the_scale_alone(make):
+    extreme = RISKS.copy()
+    extreme[RISKS.max(axis=1).argmax()] *= 1000
+    assert make(extreme) == make(RISKS)
+
+
+@pytest.mark.parametrize("values", [np.zeros(5), np.full(5, np.nan), np.array([1000.1, 1000.2, 1000.3])])
+def test_flat_or_unknown_values_still_get_a_scale(values):
+    for make in (scales.ratio_scale, scales.difference_scale, scales.percent_scale, scales.amount_scale):
+        scale = make(values)
+        assert len(scale.colours) == len(scale.breaks) + 1 == len(set(scale.labels)) + 1
+
+
+@pytest.mark.parametrize("ramp", [scales.BLUE_RED, scales.TEAL_ORANGE])
+def test_diverging_ramps_darken_outwards_so_that_size_needs_no_colour_vision(ramp):
+    lightness = np.array([list(bytes.fromhex(colour[1:])) for colour in ramp]) @ (0.2126, 0.7152, 0.0722)
+    assert np.sign(np.diff(lightness)).tolist() == [1] * 4 + [-1] * 4
+
+
+def test_a_probability_is_never_given_as_certain():
+    assert [wording.probability(value) for value in (0, 0.5, 0.996, 1)] == ["<1%", "50%", ">99%", ">99%"]
+
+
+def outline(*boxes):
+    return outline_of(gpd.GeoDataFrame(geometry=[shapely.box(*box) for box in boxes], crs=4326))
+
+
+def test_a_northern_map_is_not_stretched_and_north_is_up():
+    drawn = outline((10, 59.5, 12, 60), (10, 60, 12, 60.5))  # about 111 km each way
+    assert drawn.width / drawn.height == pytest.approx(1, abs=0.03)
+    assert drawn.centres[1, 1] < drawn.centres[0, 1]
+
+
+def test_regions_across_the_antimeridian_stay_together():
+    drawn = outline((179, -17, 180, -16), (-180, -17, -179, -16))
+    assert drawn.width / drawn.height == pytest.approx(2, abs=0.15)
+    assert drawn.centres[0, 0] < drawn.centres[1, 0]
+
+
+def test_a_map_of_the_world_can_be_drawn():
+    drawn = outline((-170, -10, -150, 10), (-10, 40, 10, 60), (100, -40, 120, -20))
+    assert drawn.centres[:, 0].argsort().tolist() == [0, 1, 2]

@@ -126,3 +126,8 @@ def test_a_finer_map_is_merged_into_the_regions_of_the_table(read):
 
 def test_a_map_of_codes_takes_its_names_from_the_table(read):
     assert list(read(long_table().assign(county=np.repeat(NAMES, 4)), grid_map(id=IDS)).panel.names) == NAMES
+
+
+def test_a_table_may_change_its_style_of_names_midway(read):
+    table = keyed(NAMES)
+    assert_is_the_sample(read(table.assign(area=table["area"].mask(table["year"] > "2019", table["area"] + " County"))))

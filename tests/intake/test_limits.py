@@ -39,7 +39,7 @@ def test_a_sheet_with_one_far_off_cell_is_refused(read):
     book, file = openpyxl.Workbook(), io.BytesIO()
     book.active["A1"] = book.active["XFD1048576"] = "x"
     book.save(file)
-    with pytest.raises(InputError, match="the limits are"):
+    with pytest.raises(InputError, match="so far apart"):
         read(file.getvalue())
 
 

@@ -66,7 +66,11 @@ def test_a_run_of_quarters_reads_back(start, length, form):
 
 
 @seeded
-@given(days, st.integers(2, 60), st.sampled_from(["{}-W{:02}", "{}W{}", "{}-KW{:02}", "{}{:02}", "{} week {}"]))
+@given(
+    days,
+    st.integers(2, 60),
+    st.sampled_from(["{}-W{:02}", "{}W{}", "{}-KW{:02}", "{}-S{:02}", "{}{:02}", "{} week {}"]),
+)
 def test_iso_weeks_agree_with_the_standard_library(start, length, form):
     weeks = [(start + timedelta(weeks=step)).isocalendar()[:2] for step in range(length)]
     periods = read_periods([form.format(*week) for week in weeks], "week", TableOptions()).periods

@@ -107,3 +107,13 @@ def test_a_running_total_is_pointed_out(read):
     counts = np.random.default_rng(1).poisson(5, (len(IDS), 14))
     assert "cumulative" in warned(read(series_table(MONTHS).assign(cases=counts.cumsum(axis=1).ravel())))
     assert "cumulative" not in warned(read(series_table(MONTHS).assign(cases=counts.ravel())))
+
+
+def test_weeks_that_pass_new_year_need_their_year(question):
+    assert "Add a column 'year'" in str(question(series_table([51, 52, 1, 2], "week")))
+    assert "'2020-H1' is not a period" in str(question(series_table(["2020-H1", "2020-H2"])))
+
+
+def test_counts_that_look_like_years_are_still_counts(read):
+    intake = read(long_table().drop(columns="cases").assign(asthma=range(2000, 2036)))
+    assert (intake.spec.columns.period, intake.spec.columns.outcome) == ("year", "asthma")

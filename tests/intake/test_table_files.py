@@ -107,6 +107,7 @@ SAVED = {
     "years and their span": f"{PLAIN}01001,2018-2021,10,950\n",
     "outlines as text": csv(long_table().assign(WKT="POLYGON ((" + "10.5 50.5, " * 13_000 + "))").iloc[:, ::-1]),
     "wide with a footnote sign": csv(wide_table().rename(columns={"2021": "2021¹"})),
+    "comments": f"# made by, for, with, and, so on\n{PLAIN}",
     "pandas index": long_table().to_csv(),
     "R row names": "\n".join([HEADER, *(f"{number},{row}" for number, row in enumerate(ROWS, 1))]),
     "pivot labels": "\n".join([HEADER, *(row if at % 4 == 0 else row[5:] for at, row in enumerate(ROWS))]),

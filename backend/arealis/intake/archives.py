@@ -22,8 +22,7 @@ def reading(source: str, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(
-            f"{source} cannot be read as {kind}: it is damaged, cut short or protected by a password. "
-            "Save or download it again."
+            f"{source} cannot be read as {kind}: it is damaged or cut short. Save or download it again."
         ) from error
 
 

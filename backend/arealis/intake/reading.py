@@ -24,7 +24,8 @@ from arealis.intake.maps.graph import Network, connect
 from arealis.intake.maps.map_files import Features, features_of_frame, read_map
 from arealis.intake.result import Intake
 from arealis.intake.tables.table import Table, table_of_frame
-from arealis.intake.tables.table_files import Sheets, open_table
+from arealis.intake.tables.table_files import open_table
+from arealis.intake.tables.workbooks import Sheets
 from arealis.intake.times.timing import timeline_of
 from arealis.panel import Panel
 from arealis.spec import Spec

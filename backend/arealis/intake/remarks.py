@@ -50,6 +50,13 @@ def remark_on_series(panel: Panel, labels: list[str], findings: Findings) -> Non
             '"zero".',
         )
     covered = np.flatnonzero(known.any(axis=0))
+    if len(covered) < len(periods):
+        empty = listed(periods[at] for at in np.flatnonzero(~known.any(axis=0)))
+        findings.warn(
+            "empty_periods",
+            f"No region has a value in {empty}. Such periods are predicted; to leave out those at either end, set "
+            "table.first_period or table.last_period.",
+        )
     first, last = known.argmax(axis=1), len(periods) - 1 - known[:, ::-1].argmax(axis=1)
     late, early = (known.any(axis=1) & cut for cut in (first > covered[0], last < covered[-1]))
     changes = [f"{labels[at]} starts in {periods[first[at]]}" for at in np.flatnonzero(late)]

@@ -116,7 +116,7 @@ def names_a_period(name: str) -> bool:
 
 
 def names_a_stratum(name: str) -> bool:
-    return AGE.within(name) or STRATUM.within(name)
+    return (AGE.within(name) or STRATUM.within(name)) and not RATE.within(name)
 
 
 def names_a_measure(name: str) -> bool:

@@ -16,8 +16,8 @@ from arealis.intake.joining.rows import Rows
 from arealis.intake.maps.atlas import Atlas
 from arealis.intake.tables.marks import Outcomes, suppression_bounds
 from arealis.intake.tables.sources import Source
+from arealis.intake.tables.table import combined
 from arealis.intake.times.periods import Period
-from arealis.intake.times.timing import combined
 from arealis.intake_spec import Meaning
 from arealis.spec import Spec
 

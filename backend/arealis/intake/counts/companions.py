@@ -107,7 +107,7 @@ def _stratum_of_row(table: Table, strata: Strata, columns: list[str | None], fin
             "matched to them."
         )
     found = wanted.get_indexer(keys)
-    absent = [" ".join(level) for at, level in enumerate(strata.levels) if at not in set(found.tolist())]
+    absent = [" ".join(strata.levels[at]) for at in np.setdiff1d(np.arange(len(wanted)), found)]
     if unexplained := [level for level in absent if not re.search(r"(?i)unk|not stated|ignorad|missing|\bns\b", level)]:
         raise MendableError(
             f"{table.source} has no row for {quoted(unexplained, 4)} of {listed(strata.columns)}; both files must use "

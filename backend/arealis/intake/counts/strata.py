@@ -10,8 +10,7 @@ from arealis.arrays import Bools, Floats, Ints
 from arealis.intake import vocabulary
 from arealis.intake.findings import Findings, MendableError, counted, quoted, require_column
 from arealis.intake.joining.keys import is_text, values_of
-from arealis.intake.tables.table import Table
-from arealis.intake.times.timing import combined, distinct_count
+from arealis.intake.tables.table import Table, combined, distinct_count
 
 _MOST_LEVELS = 200
 _SEXES = vocabulary.Words("male female males females men women")

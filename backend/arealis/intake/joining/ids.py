@@ -130,6 +130,7 @@ def match_ids(texts: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
     found = {text: match for text in texts if (match := index.find(text))}
     found = _one_qualifier(found)
     usual = Counter(level for _, level in found.values())
+    common = max(3, len(found) / 4)
     claims: dict[str, dict[tuple[str, ...], list[str]]] = defaultdict(lambda: defaultdict(list))
     for text, (key, _) in found.items():
         claims[key][_spelling(text)[1:]].append(text)
@@ -137,10 +138,22 @@ def match_ids(texts: Sequence[str], keys: Sequence[str]) -> dict[str, str]:
     for key, rivals in claims.items():
         # Among counties written "X County", a row "Washington" is the state, however exactly it fits.
         support = {name: max(usual[found[text][1]] for text in spellings) for name, spellings in rivals.items()}
-        winners = [name for name in rivals if support[name] == max(support.values())]
-        if len(winners) == 1:
-            matched |= dict.fromkeys(rivals[winners[0]], key)
+        winners = [name for name in rivals if support[name] >= min(max(support.values()), common)]
+        if len(winners) == 1 or _one_place(winners, min(support[name] for name in winners) >= common):
+            matched |= {text: key for name in winners for text in rivals[name]}
     return matched
+
+
+def _one_place(names: list[tuple[str, ...]], both_styles_are_common: bool) -> bool:
+    """`Adams` and `Adams County`, in a table that often writes both; never a city and a county, or two states."""
+    _, kinds, qualifiers = (set(parts) - {""} for parts in zip(*names, strict=True))
+    return (
+        both_styles_are_common
+        and len(names) == 2
+        and len(kinds) == 1
+        and len(qualifiers) <= 1
+        and names[0][1] != names[1][1]
+    )
 
 
 def _one_qualifier(found: dict[str, tuple[str, int]]) -> dict[str, tuple[str, int]]:

@@ -78,7 +78,8 @@ def _account_for(
     by_name = {bare_name(atlas.names[at]): atlas.ids[at] for at in vacant}
     by_key = {bare_name(text): atlas.ids[min(own)] for text, own in atlas.regions_by(key.map_column).items()}
     if not is_text(list(key.matches)):  # most codes are one digit from another region's
-        by_key = {text: region for text, region in by_key.items() if region in set(by_name.values())}
+        free = {atlas.ids[at] for at in vacant}
+        by_key = {text: region for text, region in by_key.items() if region in free}
     totals, notes = [], []
     unmatched: list[Unmatched] = []
     for level, position, count in zip(levels_left.tolist(), first.tolist(), rows.tolist(), strict=True):

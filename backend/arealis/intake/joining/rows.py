@@ -13,8 +13,8 @@ from arealis.intake.joining.join import fill_down
 from arealis.intake.joining.keys import Key, NoKeyError, could_identify, find_key, values_of, with_compound_keys
 from arealis.intake.tables.sources import with_packed_column_split, without_marked_totals
 from arealis.intake.tables.table import Table
-from arealis.intake.tables.table_files import Sheets
 from arealis.intake.tables.wide import lengthen_periods, lengthen_regions
+from arealis.intake.tables.workbooks import Sheets
 from arealis.intake.times.periods import Period
 from arealis.intake.times.timing import Timing, place_in_time
 from arealis.intake_spec import IntakeSpec

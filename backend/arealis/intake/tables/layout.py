@@ -82,7 +82,7 @@ def _is_pivoted(names: Row) -> bool:
 
 def _could_be_names(row: Row) -> bool:
     """Whether its only numbers are periods, as over the columns of a wide table."""
-    if sum(map(is_mark, filter(None, row))) > (row[0].lower() in ("x", "#", "-")) + ("x" in row[1:] or "X" in row[1:]):
+    if any(is_mark(cell) for cell in row[1:] if cell[:1] and not cell[:1].isdigit()):
         return False
     numbers = [cell for cell in row if is_number(cell)]
     if all(map(looks_like_a_period, numbers)):
@@ -121,9 +121,8 @@ def _find_header(rows: list[Row], numbers: list[int]) -> int | None:
             for at, cell in enumerate(rows[start])
         )
         return start if below and any(unlike_its_column) else None
-    fullest = max(fills[candidates])
-    candidates = [at for at in candidates if fills[at] == fullest]
     candidates = [at for at in candidates if not captions[at]] or candidates[-1:]
+    candidates = [at for at in candidates if fills[at] == max(fills[candidates])]
     worded = [at for at in candidates if not any(map(looks_like_a_period, filter(None, rows[at])))]
     if not worded:
         return candidates[0]

@@ -94,9 +94,10 @@ def read_outcomes(table: Table, column: str, spec: IntakeSpec, findings: Finding
         elif fold(mark) in given:
             findings.info("missing", f"{cells}: read as missing.")
         else:
-            findings.warn(
-                "missing", f"{cells}: read as missing, not as zero. If they are zeros or suppressed, set table.marks."
+            hint = " The table holds no zero at all, so they may well be zeros." * bool(
+                holds_counts and published.min(initial=9) == 1
             )
+            findings.warn("missing", f"{cells}: read as missing, not as zero.{hint} To change that, set table.marks.")
     return Outcomes(low, high, suppressed)
 
 

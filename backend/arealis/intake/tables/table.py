@@ -139,3 +139,15 @@ def table_of_frame(frame: pd.DataFrame, source: str) -> Table:
     names = distinct_names(tidy(pd.Series(headings, dtype="str")).tolist())
     cells = pd.DataFrame({name: column_text(frame.iloc[:, position]) for position, name in enumerate(names)})
     return Table(source, cells.set_axis(pd.RangeIndex(1, len(cells) + 1)))
+
+
+def distinct_count(*codes: Ints) -> int:
+    return int(combined(*codes).max(initial=-1)) + 1
+
+
+def combined(*codes: Ints) -> Ints:
+    """A code from 0 for each distinct combination, in order of appearance."""
+    joint = np.zeros(len(codes[0]), dtype=np.int64)
+    for column in codes:
+        joint = pd.factorize(joint * (int(column.max(initial=0)) + 2) + column)[0]
+    return joint

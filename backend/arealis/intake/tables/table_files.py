@@ -2,13 +2,12 @@
 
 import io
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from functools import partial
 from pathlib import Path, PurePosixPath
 
 import pandas as pd
 import pyarrow.parquet as pq
-from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from arealis.errors import InputError
 from arealis.intake import limits
@@ -17,16 +16,14 @@ from arealis.intake.decoding import decode
 from arealis.intake.findings import Findings
 from arealis.intake.tables.delimited import read_delimited
 from arealis.intake.tables.layout import table_of_grid
-from arealis.intake.tables.table import Table, cell_text, table_of_frame, tidy
+from arealis.intake.tables.table import Table, table_of_frame
+from arealis.intake.tables.workbooks import Sheets, workbook_sheets
 from arealis.intake_spec import TableOptions
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".sas7bdat", ".xpt", ".dta")
 PARQUET = b"PAR1"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _SAS = b"\xc2\xea\x81\x60"
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
-
-Sheets = dict[str, Callable[[Findings], Table]]
 
 
 def open_table(path: Path, options: TableOptions, names: Collection[str] = ()) -> Sheets:
@@ -34,12 +31,12 @@ def open_table(path: Path, options: TableOptions, names: Collection[str] = ()) -
     content, source = limits.read_upload(path), path.name
     if content.startswith(GZIP):
         content = gunzip(content, source)
-    if not content.startswith(ZIP) or _is_workbook(entries := unzip(content, source), source):
+    if not content.startswith(ZIP) or _is_workbook(entries := unzip(content, source)):
         return _sheets(content, source, options, names)
     sheets: Sheets = {}
     for name, member in entries.items():
         if PurePosixPath(name).suffix.lower() in TABLE_SUFFIXES and member.strip():
-            if member.startswith(ZIP) and not _is_workbook(unzip(member, name), name):
+            if member.startswith(ZIP) and not _is_workbook(unzip(member, name)):
                 continue
             inner = _sheets(member, f"{source} ({name})", options, names)
             sheets |= {f"{name} {sheet}".strip(): read for sheet, read in inner.items()}
@@ -50,45 +47,14 @@ def open_table(path: Path, options: TableOptions, names: Collection[str] = ()) -
     return sheets
 
 
-def _is_workbook(entries: dict[str, bytes], source: str) -> bool:
-    for name, content in entries.items():
-        if name.startswith("xl/worksheets/"):  # one far-off cell makes the reader allocate the whole rectangle
-            rows, letters = 0, b""
-            for cell in _FILLED_CELL.finditer(content):
-                rows = max(rows, int(cell[2]))
-                letters = max(letters, cell[1].rjust(3, b"@"))
-            columns = sum((letter - ord("@")) * 26**place for place, letter in enumerate(reversed(letters)))
-            limits.check_table_size(rows, columns, source)
+def _is_workbook(entries: dict[str, bytes]) -> bool:
     return "content.xml" in entries or any(name.startswith("xl/") for name in entries)
 
 
 def _sheets(content: bytes, source: str, options: TableOptions, names: Collection[str]) -> Sheets:
     if content.startswith((ZIP, _OLD_EXCEL)):
-        with reading(source, "a workbook"):
-            book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        shown = [
-            sheet.name
-            for sheet in book.sheets_metadata
-            if sheet.visible == SheetVisibleEnum.Visible or sheet.name == options.sheet
-        ]
-        label = "{} (sheet {})" if len(shown) > 1 else "{}"
-        return {name: partial(_worksheet, book, name, label.format(source, name), options) for name in shown}
+        return workbook_sheets(content, source, options)
     return {"": partial(_single_table, content, source, options, names)}
-
-
-def _worksheet(book: CalamineWorkbook, name: str, source: str, options: TableOptions, findings: Findings) -> Table:
-    with reading(source, "a workbook"):
-        sheet = book.get_sheet_by_name(name)
-        last_row, last_column = sheet.end or (0, 0)
-        limits.check_table_size(last_row + 1, last_column + 1, source)
-        rows = sheet.to_python(skip_empty_area=False) if sheet.end else []
-        for (top, left), (bottom, _) in sheet.merged_cell_ranges or []:
-            for row in rows[top + 1 : bottom + 1]:
-                if left < len(row) and isinstance(label := rows[top][left], str):
-                    row[left] = label
-    columns = (pd.Series([cell_text(cell) for cell in column], dtype="str") for column in zip(*rows, strict=True))
-    grid = pd.DataFrame({at: tidy(column) for at, column in enumerate(columns)})
-    return table_of_grid(grid.set_axis(grid.index + 1), source, options.header_row, findings)
 
 
 def check_parquet_size(content: bytes, source: str) -> None:

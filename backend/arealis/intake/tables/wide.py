@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import replace
+from itertools import dropwhile
 
 import numpy as np
 import pandas as pd
@@ -142,7 +143,7 @@ def _melt(
     rest = [column for column in table.columns if column not in spent]
     totals = [column for column in rest if vocabulary.is_total(column) and not vocabulary.POPULATION.within(column)]
     kept = [column for column in rest if column not in totals]
-    after = table.columns[min(map(table.columns.index, spent)) :]
+    after = set(dropwhile(lambda column: column not in spent, table.columns))
     if odd := [column for column in kept if column in after and re.fullmatch(r"[\d\W]{4,}\w?", column)]:
         findings.warn(
             "odd_columns", f"Column {quoted(odd)} was not read as a {kind}. If it is one, name it like the others."

@@ -70,6 +70,8 @@ def take_apart(text: str) -> Parts:
             numbers.append(MONTHS[token])
         elif token not in _FILLERS:
             shape += next((letter for letter, marker in _MARKERS.items() if token in marker), "?")
+    if re.fullmatch(r"\d{4}\W?s(\d\d|[3-9])", plain):  # semaine or semana; S1 and S2 may be half-years
+        shape = "YWn"
     return Parts(shape, tuple(numbers))
 
 

@@ -1,4 +1,4 @@
-"""Each row's period: which columns give it, and the timeline that they make."""
+"""Each row's period, and the timeline that they make."""
 
 import re
 from dataclasses import dataclass
@@ -13,17 +13,16 @@ from arealis.intake import vocabulary
 from arealis.intake.findings import Findings, MendableError, counted, listed, quoted, require_column, shortened
 from arealis.intake.joining.join import fill_down
 from arealis.intake.tables.marks import means_missing
-from arealis.intake.tables.table import Levels, Table
-from arealis.intake.times import dates
+from arealis.intake.tables.table import Levels, Table, combined
+from arealis.intake.times import dates, period_columns
+from arealis.intake.times.period_columns import unit_of
 from arealis.intake.times.period_text import take_apart
-from arealis.intake.times.periods import Period, Reading, looks_like_a_period, read_periods
+from arealis.intake.times.periods import Period, Reading, read_periods
 from arealis.intake_spec import TableOptions
 from arealis.timeline import Timeline
 
 _ONLY_PERIOD = Period(date(2000, 1, 1), date(2001, 1, 1), "other", "all")
 _FINENESS = ("day", "week", "month", "quarter", "year", "other")
-_MOST_PERIODS = 40_000
-_FOR_NUMBERS = vocabulary.Words("index id no nr num number code of mmwr epi iso")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +40,6 @@ def timeline_of(periods: list[Period]) -> Timeline:
     return Timeline(labels, starts, kinds.pop() if len(kinds) == 1 else "other")
 
 
-def distinct_count(*codes: Ints) -> int:
-    return int(combined(*codes).max(initial=-1)) + 1
-
-
-def combined(*codes: Ints) -> Ints:
-    """A code from 0 for each distinct combination, in order of appearance."""
-    joint = np.zeros(len(codes[0]), dtype=np.int64)
-    for column in codes:
-        joint = pd.factorize(joint * (int(column.max(initial=0)) + 2) + column)[0]
-    return joint
-
-
 def place_in_time(
     table: Table,
     regions: Ints,
@@ -61,16 +48,14 @@ def place_in_time(
     options: TableOptions,
     findings: Findings,
 ) -> Timing:
-    candidates = _candidates(table, taken)
-    tell_time = frozenset(column for columns in candidates for column in columns)
+    candidates = period_columns.candidates(table, taken)
+    tell_time = frozenset(period_columns.telling_the_time(table, candidates))
     if named is not None:
         names = [named] if isinstance(named, str) else named
         chosen = tuple(require_column(name, table.columns, table.source, "columns.period") for name in names if name)
         choices = [chosen] if chosen else []
     else:
-        choices = (
-            [(table.across,)] if table.across and (table.across,) in candidates else _best(table, regions, candidates)
-        )
+        choices = period_columns.best(table, regions, candidates)
     if not choices:
         return Timing((), [_ONLY_PERIOD], np.zeros(len(table), dtype=int), True, tell_time)
     questions = []
@@ -86,96 +71,20 @@ def place_in_time(
     raise questions[0]
 
 
-def _candidates(table: Table, taken: set[str]) -> list[tuple[str, ...]]:
-    whole, parts = [], []
-    for column in table.columns:
-        named = vocabulary.names_a_period(column)
-        if (
-            column in taken
-            or column in table.melted
-            or (vocabulary.names_a_measure(column) or vocabulary.names_a_stratum(column))
-        ):
-            continue
-        values = table.levels(column).values
-        sample = [text for text in values[:200] if not means_missing(text) and not vocabulary.is_total(text)]
-        if not sample or len(values) > _MOST_PERIODS:
-            continue
-        shapes = [take_apart(text).shape for text in sample]
-        only_time_words = named and all(
-            word in _FOR_NUMBERS or vocabulary.names_a_period(word) for word in vocabulary.words(column)
-        )
-        dated = np.mean([looks_like_a_period(text) for text in sample])
-        counts = np.mean([shape in ("n", "N", "Wn", "Qn", "Kn") for shape in shapes])
-        if (
-            dated > (0.5 if named else 0.95)
-            and (named or not any(re.fullmatch(r"\d+[.,]\d+", text) for text in sample))
-        ) or (
-            named and (only_time_words or all(len(text) >= 5 and text.isdecimal() for text in sample)) and counts > 0.5
-        ):
-            whole.append(column)
-        if (named and counts > 0.5) or np.mean([shape in ("M", "nM", "Qn", "nQ", "Wn") for shape in shapes]) > 0.5:
-            parts.append(column)
-    years = [
-        column
-        for column in whole
-        if (
-            take_apart(table.levels(column).values.max()[:4]).shape == "Y"
-            and table.levels(column).values.str.len().median() < 8
-            and not _unit(column)
-        )
-        or (vocabulary.YEAR.within(column) and not _unit(column))
-    ]
-    parts = [column for column in parts if column not in years]
-    months = [column for column in parts if _unit(column) == "M" or take_apart(table.text(0, column)).shape == "M"]
-    days = [column for column in parts if _unit(column) == "D"]
-    return [
-        *((column,) for column in whole),
-        *((year, part) for year in years for part in parts if part not in days and (_unit(part) or part not in whole)),
-        *((year, month, day) for year in years for month in months for day in days),
-    ]
-
-
-def _unit(column: str) -> str:
-    kinds = {"W": vocabulary.WEEK, "D": vocabulary.DAY, "M": vocabulary.MONTH, "Q": vocabulary.QUARTER}
-    return next((letter for letter, kind in kinds.items() if kind.within(column)), "")
-
-
-def _best(table: Table, regions: Ints, candidates: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
-    """Those that tell a region's rows apart best with the fewest periods; calendar periods before mere numbers."""
-    merit = {}
-    for columns in candidates:
-        codes = [table.levels(column).codes for column in columns]
-        cells, periods = distinct_count(regions, *codes), distinct_count(*codes)
-        if periods == 1 or cells > distinct_count(regions) or (periods < 4 and vocabulary.names_a_period(columns[0])):
-            first = table.text(0, columns[0])
-            on_calendar = looks_like_a_period(first) or len(first) > 4
-            merit[columns] = (cells, on_calendar, -periods)
-    best = [columns for columns in merit if merit[columns] == max(merit.values())]
-    return sorted(
-        best,
-        key=lambda columns: (
-            not vocabulary.names_a_period(columns[0]),
-            merit[columns][2] == -1 and not vocabulary.YEAR.within(columns[0]),
-            vocabulary.ENDING.within(columns[0]),
-            len(columns),
-        ),
-    )
-
-
 def _texts(table: Table, columns: tuple[str, ...]) -> Levels:
     """The distinct periods as text, with separate columns put together as in `2020 M1`."""
     if len(columns) == 1:
         return table.levels(columns[0])
     codes = combined(*(table.levels(column).codes for column in columns))
     first = np.unique(codes, return_index=True)[1]
-    columns = tuple(sorted(columns, key=lambda column: ("", "Q", "M", "W", "D").index(_unit(column))))
+    columns = tuple(sorted(columns, key=lambda column: ("", "Q", "M", "W", "D").index(unit_of(column))))
     texts = []
     for year, *rest in table.cells[list(columns)].iloc[first].to_numpy().tolist():
         part = take_apart(rest[0])
         if any(map(means_missing, (year, *rest))):
             texts.append("")
         elif part.shape in ("n", "M", "nM") and part.numbers:
-            unit = "M" if "M" in part.shape else _unit(columns[1]) or "M"
+            unit = "M" if "M" in part.shape else unit_of(columns[1]) or "M"
             number = part.numbers[-1]
             year = str(dates.full_year(int(year))) if year.isdecimal() and len(year) == 2 else year.removesuffix(".0")
             texts.append(f"{year}-{number}-{rest[1].removesuffix('.0')}" if rest[1:] else f"{year} {unit}{number}")
@@ -221,12 +130,27 @@ def _read(
                 "columns.period",
                 table.columns,
             )
+    if reading.numbered and _passes_new_year(reading, unit_of(columns[0])):
+        raise MendableError(
+            f"Column '{columns[0]}' of {table.source} runs past the end of a year and does not say which year each "
+            "row is in. Add a column 'year'."
+        )
     periods = _within_limits(_one_frequency(reading, table.source, columns[-1], findings), options)
     if not periods:
         raise MendableError(f"No row of {table.source} has a period in the range asked for.", "table.first_period")
     _remark_on(periods, reading.numbered, columns, findings)
     position = {period: at for at, period in enumerate(periods)}
     return periods, np.array([position.get(period, -1) for period in reading.periods])[codes], reading.numbered  # type: ignore[arg-type]
+
+
+def _passes_new_year(reading: Reading, unit: str) -> bool:
+    """Whether numbered months or weeks come as 11, 12, 1, 2, or have both ends of the year and not its middle."""
+    numbers = [int(period.label) for period in reading.periods if period]
+    ends = {"M": {12}, "W": {52, 53}}.get(unit, set())
+    if max(numbers) not in ends or min(numbers) != 1:
+        return False
+    falls = [(earlier, later) for earlier, later in pairwise(numbers) if later < earlier]
+    return falls == [(max(numbers), 1)] or bool(np.diff(sorted(numbers)).max() > max(numbers) / 4)
 
 
 def _one_frequency(reading: Reading, source: str, column: str, findings: Findings) -> list[Period]:
@@ -285,7 +209,8 @@ def _remark_on(periods: list[Period], numbered: bool, columns: tuple[str, ...], 
             f"Column '{columns[0]}' has different periods that start together. Keep one kind with table.filter.",
             "table.filter",
         )
-    if any(earlier.end > later.start for earlier, later in pairwise(periods)):
+    # Seasons such as 2018-2019 and 2019-2020 share a year in name only.
+    if any((earlier.end - later.start).days > 366 for earlier, later in pairwise(periods)):
         findings.warn(
             "overlapping_periods",
             "The periods overlap, so each event is counted in several and intervals will be too narrow. Keep periods "

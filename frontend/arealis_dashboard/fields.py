@@ -33,7 +33,7 @@ def select(key: str, label: str, value: str | None, options: Options, hint: str 
         placeholder=empty or None,
         clearable=bool(empty),
         allowDeselect=False,
-        searchable=len(choices) > 12,
+        searchable=bool(empty) or len(choices) > 6,
         selectFirstOptionOnChange=True,
         limit=300,
         nothingFoundMessage="Nothing matches",

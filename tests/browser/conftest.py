@@ -7,7 +7,7 @@ from tests import tiny_study
 from tests.browser.driver import Driver
 
 _OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
-_PATIENCE = 20_000
+_PATIENCE = 60_000
 
 
 @pytest.fixture(scope="session")

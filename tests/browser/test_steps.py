@@ -1,6 +1,7 @@
 """The data and model steps, a fit under way, and the home page."""
 
 import json
+import re
 
 from playwright.sync_api import expect
 
@@ -63,7 +64,7 @@ def test_a_fit_survives_a_reload_and_can_be_cancelled(user, server):
         user.open(f"/fits/{fit}")
         expect(user.page.locator(".stages [aria-current=step]")).to_have_text("Sampling", timeout=FIT_TIMEOUT)
         user.page.reload()
-        user.page.get_by_text("minutes left").wait_for()
+        expect(user.page.get_by_text(re.compile(r"\d+ (second|minute)s? left"))).to_be_visible(timeout=FIT_TIMEOUT)
         user.check_accessibility()
         user.press("Cancel this fit")
         user.sees("This fit was cancelled")
@@ -144,10 +145,13 @@ def test_the_main_path_works_by_keyboard(user, server, tmp_path):
             tab_to(name, "Space")
         chooser.value.set_files(path)
     tab_to("Upload and check")
-    for button in ("Next: choose a model", "Fit the model"):
-        user.sees(button)
-        user.settle()
-        tab_to(button)
+    user.sees("What was found")
+    tab_to("Next: choose a model")
+    user.sees("What do you want to know?")
+    tab_to("Advanced")
+    tab_to("Effective draws wanted", "ControlOrMeta+A")
+    page.keyboard.type("20")
+    tab_to("Fit the model")
     user.wait_for_results()
     tab_to("Risk")
     user.sees("Highest in Oct 2020")

@@ -121,8 +121,8 @@ def test_report(export, fitted):
     assert f"Arealis {fitted.fit.summary['version']}" in html
     assert "&lt;script&gt;" in html
     assert not re.search(r"<script|<i>|<link|href=|src=\"(?!data:)", html)
-    first_map = base64.b64decode(re.search(r"svg\+xml;base64,([^\"]+)", html)[1])
-    assert "Relative risk" in svg_text(first_map)
+    first_chart = base64.b64decode(re.search(r"svg\+xml;base64,([^\"]+)", html)[1])
+    assert UNCONVERGED in svg_text(first_chart)
 
 
 def test_every_kind_of_fit_has_a_report(any_study, tmp_path):

@@ -42,6 +42,10 @@ def test_a_probability_is_never_given_as_certain():
     assert [wording.probability(value) for value in (0, 0.5, 0.996, 1)] == ["<1%", "50%", ">99%", ">99%"]
 
 
+def test_a_huge_rise_is_given_in_round_multiples():
+    assert [wording.percent_change(value) for value in (4.56, -50, 189_319)] == ["+4.6%", "-50%", "1,900-fold"]
+
+
 def outline(*boxes):
     return outline_of(gpd.GeoDataFrame(geometry=[shapely.box(*box) for box in boxes], crs=4326))
 
@@ -61,3 +65,15 @@ def test_regions_across_the_antimeridian_stay_together():
 def test_a_map_of_the_world_can_be_drawn():
     drawn = outline((-170, -10, -150, 10), (-10, 40, 10, 60), (100, -40, 120, -20))
     assert drawn.centres[:, 0].argsort().tolist() == [0, 1, 2]
+
+
+def test_far_off_regions_go_in_insets_and_leave_the_main_map_its_room():
+    mainland = [(x, y, x + 4, y + 4) for x in range(-120, -80, 4) for y in range(30, 46, 4)]
+    drawn = outline(*mainland, (-160, 60, -145, 68), (-157, 19, -155, 21))
+    assert np.ptp(drawn.centres[:-2, 0]) > 0.8 * drawn.width
+    frames = [shapely.Polygon(frame) for frame in drawn.frames]
+    assert sorted(shapely.contains_xy(frame, *drawn.centres.T).nonzero()[0].tolist() for frame in frames) == [
+        [40],
+        [41],
+    ]
+    assert outline(*mainland).frames == []

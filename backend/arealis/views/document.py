@@ -83,6 +83,7 @@ class Axis(BaseModel):
     log: bool = False
     ticks: list[tuple[float, str]] | None = None
     reference: float | None = None
+    limits: tuple[float, float] | None = None  # of a straight axis
 
 
 class Chart(Figure):

@@ -176,14 +176,21 @@ def influence_map(study: Study, state: ViewState) -> Map:
         name="influence",
         title=f"Influence on {whom}",
         subtitle=f"One {study.period_noun} later",
-        legend=scale.legend("Share of a region's excess that carries over", Key(label="None", colour=scales.MUTED)),
+        legend=scale.legend(
+            "Share of a region's excess that carries over" + ", in total" * (not state.region),
+            Key(label="None", colour=scales.MUTED),
+        ),
         fills=np.where(np.isnan(values), scales.MUTED, scale.fills(values)).tolist(),
         hover=[f"Influence on {whom}: {'none' if np.isnan(value) else wording.signed(value)}" for value in values],
     )
 
 
-def _influence_table(study: Study, state: ViewState) -> Table:
+def _influence_table(study: Study, state: ViewState) -> Table | Statement:
     table = _influence(study, state)
+    if table["mean"].nunique() == 1:
+        shared = wording.estimate(*table.iloc[0][["mean", "lower", "upper"]])
+        text = f"This model gives every neighbour the same influence: {shared}. More neighbours mean more in total."
+        return Statement(title="One influence for all", text=text)
     top = table.iloc[parts.highest(table["mean"].abs().to_numpy())]
     name = dict(zip(study.panel.regions, study.names, strict=True))
     return Table(
@@ -214,8 +221,8 @@ def effects_view(study: Study, state: ViewState) -> View:
         plots: list[Block] = [parts.or_reason(lambda: forest_plot(study, state))]
         view.below = [*plots, *([season] if isinstance(season, Chart) else []), MEANING]
         return view
-    figure, table = (slope_map, _slope_table) if show == "slopes" else (influence_map, _influence_table)
+    figure = slope_map if show == "slopes" else influence_map
     view.main = [parts.or_reason(lambda: figure(study, state))]
     if isinstance(view.main[0], Map):
-        view.side = [table(study, state), MEANING]
+        view.side = [_slope_table(study, state) if show == "slopes" else _influence_table(study, state), MEANING]
     return view

@@ -47,7 +47,7 @@ def _hotspots(study: Study) -> Statement:
         f"{threshold:g}{when}."
     )
     return Statement(
-        title=wording.counted(len(order), "hotspot") if order else "No hotspots",
+        title=f"Hotspot: {who}" if len(order) == 1 else f"{len(order) or 'No'} hotspots",
         text=text,
         link="See hotspots",
         move={"view": "risk", "show": "hotspots"},
@@ -56,14 +56,16 @@ def _hotspots(study: Study) -> Statement:
 
 def _fastest_rise(study: Study) -> Statement:
     changes, write = change.steps(study, "total"), change.writer(study)
-    clear = np.where(changes.p_rising >= _CLEAR_RISE, changes.mean, np.nan)
+    # Ranked by the lower bound, or the winner would be a wild guess in a region with few cases.
+    clear = np.where(changes.p_rising >= _CLEAR_RISE, changes.lower, np.nan)
     if np.isnan(clear).all():
         text = f"No rise from one {study.period_noun} to the next is {_CLEAR_RISE:.0%} sure, in any region."
         return Statement(title="No clear rise", text=text, link="See change", move={"view": "change"})
     region, end = cell = np.unravel_index(np.nanargmax(clear), clear.shape)
     text = (
         f"{write(changes.mean[cell])} per {study.period_noun} from {study.periods[end - 1]} to {study.periods[end]} "
-        f"(95% interval {wording.span(changes.lower[cell], changes.upper[cell], write)}), the steepest in the study. "
+        f"(95% interval {wording.span(changes.lower[cell], changes.upper[cell], write)}), the steepest rise that "
+        "the data establish. "
         f"The probability of a rise is {wording.probability(changes.p_rising[cell])}."
     )
     move: Move = {"view": "change", "period": study.panel.timeline.labels[end], "region": study.panel.regions[region]}
@@ -75,12 +77,14 @@ def _rising_now(study: Study) -> Statement:
     changes = change.steps(study, "total").at(end)
     rising = parts.highest(np.where(changes.p_rising >= _CLEAR_RISE, changes.mean, np.nan), len(study.names))
     falling = int((changes.p_rising <= 1 - _CLEAR_RISE).sum())
-    where = f"in {wording.listed([study.names[region] for region in rising], 3)}" if rising else "nowhere"
+    who = wording.listed([study.names[region] for region in rising], 3) if rising else "no region"
     text = (
-        f"From {study.periods[end - 1]} to {study.periods[end]}, a rise is at least {_CLEAR_RISE:.0%} sure {where}; "
-        f"a fall, in {wording.counted(falling, 'region')}."
+        f"From {study.periods[end - 1]} to {study.periods[end]}, {change.quantity(study)} clearly rose in {who}, and "
+        f"fell in {wording.counted(falling, 'region') if falling else 'none'} (each at least {_CLEAR_RISE:.0%} sure)."
     )
-    title = f"Latest {study.period_noun}: {wording.counted(len(rising), 'region')} rising"
+    title = f"Latest {study.period_noun}: " + (
+        f"rising in {wording.counted(len(rising), 'region')}" if rising else "no clear rise"
+    )
     move: Move = {"view": "change", "period": None, "evidence": str(_CLEAR_RISE)}
     return Statement(title=title, text=text, link="See change", move=move)
 

@@ -30,6 +30,8 @@ def _axis(axis: Axis, grid: bool) -> dict[str, Any]:
         "zeroline": False,
         "ticklabelstandoff": 4,
     }
+    if axis.limits:
+        settings["range"] = axis.limits
     if axis.ticks:
         settings |= {"tickvals": [at for at, _ in axis.ticks], "ticktext": [_text(label) for _, label in axis.ticks]}
     return settings

@@ -108,20 +108,20 @@ def against_neighbours(study: Study, state: ViewState) -> Chart:
     table, timeline = study.fit.against_neighbours(study.panel.regions[region]), study.panel.timeline
     if table["neighbours_mean"].isna().all():
         raise UnavailableError(f"{study.names[region]} has no neighbours to be compared with.")
-    series = []
+    series, level = [], table["neighbours_mean"].mean()
     for whose, label, colour in (
         ("neighbours", "Its neighbours", scales.FAINT),
         ("own", study.names[region], scales.PURPLES[4]),
     ):
-        interval = table[[f"{whose}_{name}" for name in ("mean", "lower", "upper")]].to_numpy().T
+        interval = table[[f"{whose}_{name}" for name in ("mean", "lower", "upper")]].to_numpy().T - level
         series.append(
             parts.band(
                 label, colour, timeline.times, [*(np.exp(interval) if study.models_counts else interval)], study.periods
             )
         )
-    axis = Axis(title=study.panel.outcome_name, reference=0)
+    axis = Axis(title="Above neighbours' average", reference=0)
     if study.models_counts:
-        axis = parts.ratio_axis("Ratio", *parts.extent(series))
+        axis = parts.ratio_axis("Times neighbours' average", *parts.extent(series))
     return Chart(
         name="neighbours",
         title=f"{study.names[region]} against its neighbours",

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 import geopandas as gpd
 import numpy as np
 import shapely
+from scipy import ndimage
+from shapely import affinity
 
 from arealis.arrays import Floats, Ints
 
 _SIZE = 10_000  # the longer side, in whole units of the drawing
 _TOLERANCE = 4
+_GRID = 64  # regions a few cells apart on a grid of this size belong to different groups
+_INSET, _MOST_INSETS = 0.15, 6
 _WIDEST_AZIMUTHAL = np.radians(80)
 
 
@@ -21,9 +25,11 @@ class Outline:
     height: int
     rings: list[list[Ints]]  # per region, closed (points, 2) arrays
     centres: Ints  # (N, 2), each inside its region
+    frames: list[Ints]  # a closed ring round each inset
 
-    def svg_paths(self) -> list[str]:
-        return ["".join(_svg_ring(ring) for ring in rings) for rings in self.rings]
+
+def svg_path(rings: list[Ints]) -> str:
+    return "".join(_svg_ring(ring) for ring in rings)
 
 
 def _svg_ring(ring: Ints) -> str:
@@ -42,16 +48,60 @@ def projection_for(longitudes: Floats, latitudes: Floats) -> str:
     return f"+proj=laea +lon_0={longitude:.4f} +lat_0={latitude:.4f} +datum=WGS84"
 
 
-def outline_of(shapes: gpd.GeoDataFrame) -> Outline:
-    inside = shapely.point_on_surface(shapes.geometry.to_numpy())
-    projected = shapes.geometry.to_crs(projection_for(shapely.get_x(inside), shapely.get_y(inside)))
+def _projected(geometry: gpd.GeoSeries) -> np.ndarray:
+    """In a projection of its own, with the top left corner at the origin and the longer side 1."""
+    inside = shapely.point_on_surface(geometry.to_numpy())
+    projected = geometry.to_crs(projection_for(shapely.get_x(inside), shapely.get_y(inside)))
     left, bottom, right, top = projected.total_bounds
-    scale = _SIZE / max(right - left, top - bottom)
-    drawn = shapely.transform(projected.to_numpy(), lambda points: (points - (left, top)) * (scale, -scale))
-    centres = shapely.get_coordinates(shapely.point_on_surface(drawn))
-    polygons, owners = shapely.get_parts(shapely.coverage_simplify(drawn, _TOLERANCE), return_index=True)
+    scale = 1 / max(right - left, top - bottom)
+    return shapely.transform(projected.to_numpy(), lambda points: (points - (left, top)) * (scale, -scale))
+
+
+def _far_groups(drawn: np.ndarray) -> list[Ints]:
+    """Small groups of regions, such as Alaska's, so far off that they would leave the main map little room."""
+    cells = (shapely.bounds(drawn) * (_GRID - 1)).astype(int)
+    covered = np.zeros((_GRID, _GRID), dtype=bool)
+    for left, top, right, bottom in cells:
+        covered[max(left - 1, 0) : right + 2, max(top - 1, 0) : bottom + 2] = True
+    groups = ndimage.label(covered)[0][cells[:, 0], cells[:, 1]]
+    main = groups == np.bincount(groups).argmax()
+    main_area, whole_area = (shapely.box(*shapely.total_bounds(some)).area for some in (drawn[main], drawn))
+    far: list[Ints] = [np.flatnonzero(groups == group) for group in np.unique(groups[~main])]
+    return far if main.mean() > 0.8 and main_area < whole_area / 2 and len(far) <= _MOST_INSETS else []
+
+
+def _arranged(geometry: gpd.GeoSeries) -> tuple[np.ndarray, list[shapely.Polygon]]:
+    """The main map, over a row of framed insets that are not to its scale."""
+    drawn, frames = _projected(geometry), []
+    if far := _far_groups(drawn):
+        main = np.setdiff1d(np.arange(len(drawn)), np.concatenate(far))
+        drawn[main] = _projected(geometry.iloc[main])
+        margin = _INSET / 20
+        corner = np.array([0, shapely.total_bounds(drawn[main])[3] + margin])
+        for group in far:
+            inset = _projected(geometry.iloc[group])
+            size = shapely.total_bounds(inset)[2:]
+            offset = corner + (_INSET - size * (_INSET - 2 * margin)) / 2
+            drawn[group] = [
+                affinity.affine_transform(shape, [_INSET - 2 * margin, 0, 0, _INSET - 2 * margin, *offset])
+                for shape in inset
+            ]
+            frames.append(shapely.box(*corner, *(corner + _INSET)))
+            corner[0] += _INSET + margin
+    return drawn, frames
+
+
+def _whole(points: Floats) -> Ints:
+    return (points * _SIZE).round().astype(int)
+
+
+def outline_of(shapes: gpd.GeoDataFrame) -> Outline:
+    drawn, frames = _arranged(shapes.geometry)
+    polygons, owners = shapely.get_parts(shapely.coverage_simplify(drawn, _TOLERANCE / _SIZE), return_index=True)
     rings, parents = shapely.get_rings(shapely.orient_polygons(polygons), return_index=True)
     by_region: list[list[Ints]] = [[] for _ in drawn]
     for ring, owner in zip(rings, owners[parents], strict=True):
-        by_region[owner].append(shapely.get_coordinates(ring).round().astype(int))
-    return Outline(round((right - left) * scale), round((top - bottom) * scale), by_region, centres.round().astype(int))
+        by_region[owner].append(_whole(shapely.get_coordinates(ring)))
+    width, height = _whole(shapely.total_bounds([*drawn, *frames])[2:]).tolist()
+    centres = _whole(shapely.get_coordinates(shapely.point_on_surface(drawn)))
+    return Outline(width, height, by_region, centres, [_whole(shapely.get_coordinates(frame)) for frame in frames])

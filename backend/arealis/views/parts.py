@@ -69,6 +69,7 @@ def ratio_axis(title: str, lowest: float, most: float) -> Axis:
         ticks = [tick for power in powers for step in steps if lowest <= (tick := step * 10.0**power) <= most]
         if len(ticks) <= 6:
             break
+    ticks = ticks[:: math.ceil(len(ticks) / 6)]
     return Axis(title=title, log=True, ticks=[(tick, f"{tick:g}") for tick in ticks], reference=1)
 
 
@@ -104,4 +105,4 @@ def band(
 
 def extent(bands: Iterable[Series]) -> tuple[float, float]:
     ends = [end for band in bands for end in [*(band.lower or []), *(band.upper or [])] if end is not None]
-    return min(ends), max(ends)
+    return min(ends, default=0), max(ends, default=0)

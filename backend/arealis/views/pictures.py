@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
-from matplotlib.colors import ListedColormap, to_rgba_array
+from matplotlib.colors import ListedColormap, to_rgb, to_rgba_array
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
@@ -36,6 +36,8 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.edgecolor": scales.FAINT,
+    "figure.constrained_layout.h_pad": 0.07,
+    "figure.constrained_layout.w_pad": 0.07,
     "hatch.linewidth": 0.4,
     "legend.frameon": False,
 }
@@ -97,17 +99,20 @@ def _paths(outline: Outline) -> list[Path]:
 
 
 def _draw_map(axes: Axes, figure: Map | SmallMap, outline: Outline, paths: list[Path]) -> None:
-    border = (0.3 if len(paths) < 500 else 0.08) * (1 if isinstance(figure, Map) else 0.5)
+    border = (0.3 if len(paths) < 500 else 0.08) * (1 if isinstance(figure, Map) else 0.4)
     regions = PathCollection(paths, facecolors=figure.fills, edgecolors=scales.FAINT, linewidths=border)
     regions.set_transform(axes.transData)
     axes.add_collection(regions, autolim=False)
 
-    def cover(chosen: list[int], hatch: str | None, width: float) -> None:
+    def cover(chosen: list[int], hatch: str | None, width: float, colour: str = scales.INK) -> None:
         if chosen:
             path = Path.make_compound_path(*(paths[region] for region in chosen))
-            axes.add_artist(PathPatch(path, fill=False, hatch=hatch, linewidth=width, edgecolor=scales.INK))
+            axes.add_artist(PathPatch(path, fill=False, hatch=hatch, linewidth=width, edgecolor=colour))
 
-    cover(figure.hatched, _HATCH, 0)
+    axes.add_collection(LineCollection(outline.frames, colors=scales.MUTED, linewidths=0.6))
+    on_dark = {region for region in figure.hatched if sum(to_rgb(figure.fills[region])) < 1.3}
+    cover(sorted(on_dark), _HATCH, 0, "white")
+    cover(sorted(set(figure.hatched) - on_dark), _HATCH, 0)
     if isinstance(figure, Map):
         cover(figure.outlined, None, 1.4)
         for colour, pairs in figure.lines.items():
@@ -179,6 +184,7 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
     for rule, at in ((axes.axvline, chart.x.reference), (axes.axhline, chart.y.reference)):
         if at is not None:
             rule(at, color=scales.FAINT, linewidth=0.7, zorder=0)
+    axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
     _set_axis(axes.xaxis, chart.x)
     _set_axis(axes.yaxis, chart.y)
     named = {line.get_label(): line for line in reversed(axes.lines) if not str(line.get_label()).startswith("_")}

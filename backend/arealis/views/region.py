@@ -8,13 +8,14 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.errors import UnavailableError
 from arealis.timeline import Timeline
-from arealis.views import change, parts, risk, scales, wording
-from arealis.views.document import Axis, Block, Chart, Control, Series, Statement, View
+from arealis.views import change, outliers, parts, risk, scales, wording
+from arealis.views.document import Axis, Block, Chart, Control, Numbers, Series, Statement, View
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
 _COLOURS = (scales.FIRST, scales.SECOND)
 _CURVE_POINTS = 800
+_WIDE_PERCENT = 300
 _INTERVAL = ("mean", "lower", "upper")
 
 
@@ -46,7 +47,10 @@ def _horizon(study: Study, state: ViewState) -> int:
 
 
 def _forecast(study: Study, horizon: int) -> pd.DataFrame:
-    return study.keep(("forecast", horizon), lambda: study.fit.forecast(horizon))
+    """With `fitted_median`: far ahead, a mean count is ruled by a few huge draws."""
+    table = study.keep(("forecast", horizon), lambda: study.fit.forecast(horizon))
+    to_median = (table["rr_median"] / table["rr_mean"]) if study.models_counts else 1
+    return table.assign(fitted_median=table["fitted_mean"] * to_median)
 
 
 def _extended(study: Study, horizon: int) -> Timeline:
@@ -80,7 +84,7 @@ def curve_chart(study: Study, state: ViewState) -> Chart:
             times, whens = study.panel.timeline.times, study.periods
             interval = [risk.estimates(study, name)[region] for name in _INTERVAL]
         series.append(parts.band(study.names[region], colour, times, interval, whens))
-        series += _forecast_series(study, region, horizon, colour, [f"rr_{name}" for name in _INTERVAL])
+        series += _forecast_series(study, region, horizon, colour, ["rr_median", "rr_lower", "rr_upper"])
     lowest, highest = parts.extent(series)
     return Chart(
         name="curve",
@@ -90,6 +94,21 @@ def curve_chart(study: Study, state: ViewState) -> Chart:
         y=parts.ratio_axis("", lowest, highest) if study.has_risk else Axis(),
         series=series,
     )
+
+
+def _on_log_scale(percents: list[Series]) -> tuple[list[Series], Axis]:
+    """In an epidemic a straight axis would flatten every fall, which cannot pass -100%."""
+
+    def ratios(values: Numbers | None) -> Numbers:
+        return parts.numbers(np.maximum(1 + np.array(values, dtype=float) / 100, 1e-4))
+
+    bands = [
+        band.model_copy(update={end: ratios(getattr(band, end)) for end in ("y", "lower", "upper")})
+        for band in percents
+    ]
+    axis = parts.ratio_axis("", *parts.extent(bands))
+    axis.ticks = [(ratio, wording.percent_change(100 * (ratio - 1))) for ratio, _ in axis.ticks or []]
+    return bands, axis
 
 
 def gradient_chart(study: Study, state: ViewState) -> Chart:
@@ -105,21 +124,27 @@ def gradient_chart(study: Study, state: ViewState) -> Chart:
             if study.models_counts:
                 interval = [100 * np.expm1(values) for values in interval]
         series.append(parts.band(study.names[region], colour, times, interval, whens, change.writer(study)))
+    axis = Axis(reference=0)
+    if study.models_counts and parts.extent(series)[1] > _WIDE_PERCENT:
+        series, axis = _on_log_scale(series)
     return Chart(
         name="gradient",
         title=f"Rate of change in {wording.listed([study.names[region] for region in regions])}",
         subtitle=f"{'Percent change' if study.models_counts else 'Change'} in {change.quantity(study)} per "
         f"{study.period_noun}",
         x=parts.time_axis(timeline),
-        y=Axis(reference=0),
+        y=axis,
         series=series,
     )
 
 
 def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
     region, colour, horizon = _regions(study, state)[which], _COLOURS[which], _horizon(study, state)
-    panel, columns = study.panel, ["fitted_mean", "predicted_lower", "predicted_upper"]
-    fitted = [study.cells(name)[region] for name in columns]
+    panel, bounds = study.panel, ["predicted_lower", "predicted_upper"]
+    fitted = [study.cells(name)[region] for name in ("fitted_mean", *bounds)]
+    forecast = _forecast_series(study, region, horizon, colour, ["fitted_median", *bounds])
+    room = 2 * float(np.nanmax([*fitted[2], *panel.observed[region], 1]))
+    runs_off = study.models_counts and bool(forecast) and parts.extent(forecast)[1] > room
     observed = Series(
         label="Observed",
         style="points",
@@ -136,12 +161,13 @@ def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
         name="data-versus" if which else "data",
         title=f"Observed and fitted in {study.names[region]}",
         subtitle="The band should hold about 95% of observations"
-        + (f". Not drawn: {wording.counted(hidden, 'suppressed count')}" if hidden else ""),
+        + (f". Not drawn: {wording.counted(hidden, 'suppressed count')}" if hidden else "")
+        + ". The forecast's band runs off the top" * runs_off,
         x=parts.time_axis(_extended(study, horizon)),
-        y=Axis(title=panel.outcome_name),
+        y=Axis(title=panel.outcome_name, limits=(-room / 50, room) if runs_off else None),
         series=[
             parts.band("Fitted", colour, panel.timeline.times, fitted, study.periods),
-            *_forecast_series(study, region, horizon, colour, columns),
+            *forecast,
             observed,
         ],
     )
@@ -179,25 +205,29 @@ def region_panel(study: Study, state: ViewState) -> list[Block]:
     return [summary, *(chart.model_copy(update={"height": 170}) for chart in charts)]
 
 
+def _forecast_note(study: Study, horizon: int) -> Statement:
+    if not horizon:
+        return Statement(title="No forecast", text=f"Say how many {study.period_noun}s to forecast.")
+    assumptions = _forecast(study, horizon)["assumptions"].iloc[0]
+    return Statement(title="What the forecast assumes", text=f"{assumptions} The dotted line is the median.")
+
+
 def region_view(study: Study, state: ViewState) -> View:
     regions, horizon = _regions(study, state), _horizon(study, state)
+    state = state.model_copy(update={"region": study.panel.regions[regions[0]]})
     controls = [
-        study.region_control("region", "Region", study.panel.regions[regions[0]], optional=False),
+        study.region_control("region", "Region", state.region, optional=False),
         study.region_control("versus", "Compare with", state.versus),
     ]
-    notes: list[Block] = []
-    if len(study.periods) > 1:
-        controls.append(Control(style="number", key="horizon", label=f"Forecast {study.period_noun}s", value=horizon))
-    if horizon:
-        try:
-            notes = [
-                Statement(title="What the forecast assumes", text=_forecast(study, horizon)["assumptions"].iloc[0])
-            ]
-        except UnavailableError as reason:
-            notes = [Statement(title="No forecast", text=str(reason))]
-            state = state.model_copy(update={"horizon": 0})
-    summaries = [_summary(study, state, region) for region in regions]
-    data = [_data_chart(study, state, which) for which in range(len(regions))]
-    curves = [curve_chart(study, state), parts.or_reason(lambda: gradient_chart(study, state))]
-    lead: list[Block] = [*summaries, *data] if len(regions) > 1 else [*data, *summaries]
-    return View(controls=controls, below=[*lead, *curves, *notes])
+    summaries: list[Block] = [_summary(study, state, region) for region in regions]
+    if len(study.periods) < 2:
+        reason = Statement(title="No curves", text="The data hold one period, so there is no course over time.")
+        return View(controls=controls, below=[*summaries, reason])
+    controls.append(Control(style="number", key="horizon", label=f"Forecast {study.period_noun}s", value=horizon))
+    charts = [_data_chart(study, state, which) for which in range(len(regions))]
+    charts += [curve_chart(study, state), gradient_chart(study, state)]
+    note = _forecast_note(study, horizon)
+    if len(regions) > 1:
+        return View(controls=controls, below=[*summaries, *charts, note])
+    neighbours = parts.or_reason(lambda: outliers.against_neighbours(study, state))
+    return View(controls=controls, below=[*summaries, note, *charts, neighbours])

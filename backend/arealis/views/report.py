@@ -16,7 +16,6 @@ from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
 from arealis.views.state import ViewState
 from arealis.views.study import Context, Study
 
-_MOST_VECTOR_REGIONS = 300
 _FAMILIES = {
     "poisson": "Counts are Poisson, with mean equal to the expected count times the relative risk.",
     "binomial": "Counts are binomial. Relative risk is a region's proportion over the overall proportion.",
@@ -75,8 +74,7 @@ def report_html(study: Study, context: Context) -> str:
     cautions = study.cautions(context)
 
     def embedded(figure: AnyFigure) -> str:
-        vector = isinstance(figure, Chart) or (figure.kind == "map" and len(study.names) <= _MOST_VECTOR_REGIONS)
-        kind: PictureFormat = "svg" if vector else "png"
+        kind: PictureFormat = "svg" if isinstance(figure, Chart) else "png"  # browsers lose an SVG's hatching in print
         drawn = base64.b64encode(picture(figure, study.outline, kind, cautions)).decode()
         return f"data:{MEDIA_TYPES[kind]};base64,{drawn}"
 

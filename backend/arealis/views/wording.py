@@ -33,7 +33,11 @@ def signed(value: float) -> str:
 def percent_change(value: float) -> str:
     if not math.isfinite(value):
         return UNKNOWN
-    return f"{value:+,.0f}%" if abs(value) >= 10 else f"{value:+.1f}%"
+    if value >= 900:
+        return f"{float(f'{1 + value / 100:.2g}'):,.0f}-fold"
+    if value < -99:
+        return f"{max(value, -99.99):.2f}%"
+    return f"{value:+,.0f}%" if abs(value) >= 10 or not value else f"{value:+.1f}%"
 
 
 def probability(value: float) -> str:

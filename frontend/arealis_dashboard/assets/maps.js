@@ -24,13 +24,12 @@
       const hatch = `hatch-${patterns++}`;
       this.regions = outline.paths.map((d, index) => make("path", { d, "data-region": outline.regions[index] }));
       this.pattern = make("pattern", { id: hatch, width: 1, height: 1, patternUnits: "userSpaceOnUse" });
-      this.pattern.append(make("path", { d: "M0 .5h1", class: "hatch-line" }));
+      this.pattern.append(make("path", { d: "M0 .4h1", class: "hatch-line" }), make("path", { d: "M0 .6h1", class: "hatch-line light" }));
       this.layers = Object.fromEntries(["hatched", "outlined", "selected", "hovered"].map((name) => [name, make("path", { class: name })]));
       this.layers.hatched.setAttribute("fill", `url(#${hatch})`);
       this.lines = make("g", { class: "lines" });
-      const fine = small || outline.paths.length > 500;
-      const shapes = make("g", { class: fine ? "regions fine" : "regions" }, ...this.regions);
-      this.svg = make("svg", small ? { "aria-hidden": true } : { role: "img" }, this.pattern, shapes, this.lines, ...Object.values(this.layers));
+      const shapes = make("g", { class: "regions" }, ...this.regions), frames = make("path", { class: "frames", d: outline.frames });
+      this.svg = make("svg", small ? { "aria-hidden": true } : { role: "img" }, this.pattern, frames, shapes, this.lines, ...Object.values(this.layers));
       this.subtitle = make("p", { class: "map-subtitle" });
       host.replaceChildren(this.svg, this.subtitle);
       if (small) host.style.aspectRatio = Math.min(2.2, Math.max(1, outline.width / outline.height));
@@ -72,7 +71,10 @@
       this.centre = whole ? [width / 2, height / 2] : [clamp(this.centre[0] + dx, 0, width), clamp(this.centre[1] + dy, 0, height)];
       this.svg.setAttribute("viewBox", [this.centre[0] - w / 2, this.centre[1] - h / 2, w, h].join(" "));
       this.unit = Math.max(w / (this.svg.clientWidth || 600), h / (this.svg.clientHeight || 600));
-      this.pattern.setAttribute("patternTransform", `rotate(-45) scale(${this.unit * (this.small ? 4 : 5)})`);
+      this.pattern.setAttribute("patternTransform", `rotate(-45) scale(${this.unit * (this.small ? 4.5 : 6)})`);
+      // Borders thin as regions shrink on the screen, or they would grey the colours.
+      const regionPixels = Math.sqrt((width * height) / this.regions.length) / this.unit;
+      this.svg.style.setProperty("--border", Math.min(0.55, regionPixels / 70));
       this.svg.classList.toggle("zoomed", !whole);
     }
 
@@ -87,7 +89,7 @@
 
     listen() {
       this.tip = make("div", { class: "map-tip", hidden: "" });
-      const buttons = [["+", "Zoom in", 1.8], ["−", "Zoom out", 1 / 1.8], ["Fit", "Fit the whole map", 0]].map(([text, label, factor]) =>
+      const buttons = [["−", "Zoom out", 1 / 1.8], ["+", "Zoom in", 1.8], ["Fit", "Fit the whole map", 0]].map(([text, label, factor]) =>
         Object.assign(make("button", { type: "button", "aria-label": label }, text), { onclick: () => this.zoom(factor) }));
       this.host.append(this.tip, make("div", { class: "map-zoom" }, ...buttons));
       let dragged = 0;

@@ -3,7 +3,7 @@
   const REDRAW_MS = 1000, PATIENCE_MS = 3000, TOAST_MS = 6000;
   const here = () => location.pathname + location.search;
   const send = (store, data) => window.dash_clientside.set_props(store, { data: { ...data, at: performance.now() } });
-  let redraw, watch, fade, drawnPath, acting = false, unreachable = false;
+  let redraw, watch, fade, drawn, acting = false, unreachable = false;
 
   function toast(message, { failed = false, stays = false } = {}) {
     const box = document.getElementById("toast");
@@ -63,7 +63,11 @@
     const elsewhere = event.ctrlKey || event.metaKey || event.shiftKey;
     if (!link || elsewhere || link.pathname.startsWith("/api/")) return;
     event.preventDefault();
-    go(link.pathname + link.search);
+    const target = new URL(link.href), period = (url) => new URLSearchParams(url.search).get("period");
+    // The slider may have moved on since the link was drawn.
+    const inherited = target.pathname === drawn?.pathname && period(target) === period(drawn);
+    if (inherited && period(location) && period(location) !== period(drawn)) target.searchParams.set("period", period(location));
+    go(target.pathname + target.search);
   });
   document.addEventListener("submit", (event) => {
     if (!event.target.dataset.submit) return;
@@ -89,11 +93,11 @@
           main.removeAttribute("aria-busy");
         }
         document.title = `${page.title} · Arealis`;
-        if (drawnPath && drawnPath !== location.pathname) {
+        if (drawn && drawn.pathname !== location.pathname) {
           main.focus();
           window.scrollTo(0, 0);
         }
-        drawnPath = location.pathname;
+        drawn = new URL(page.url, location.origin);
         clearTimeout(redraw);
         if (page.live) redraw = setTimeout(() => draw(true), REDRAW_MS);
       },

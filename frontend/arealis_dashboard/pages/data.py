@@ -35,11 +35,11 @@ async def accept_reading(visit: Visit, dataset_id: str) -> Outcome:
     return Outcome(f"{path}/model")
 
 
-def _findings(findings: list[Json]) -> html.Section:
+def _findings(findings: list[Json], form: ReadingForm) -> html.Section:
     ordered = sorted(findings, key=lambda finding: finding["level"] == "info")
     items = [
         html.Li(
-            [html.Strong("Check: ") if finding["level"] != "info" else "", finding["message"]],
+            [html.Strong("Check: ") if finding["level"] != "info" else "", form.in_words(finding["message"])],
             className=finding["level"],
         )
         for finding in ordered
@@ -99,7 +99,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         actions.append(widgets.button("Next: choose a model", accept_reading, "primary", dataset_id=dataset_id))
         unmatched = check["offer"]["unmatched"]
         main = [
-            _findings(check["findings"]),
+            _findings(check["findings"], form),
             renderer.stage(view),
             *([_unmatched(visit.address, unmatched)] if unmatched else []),
             *_preview(check),
@@ -108,7 +108,11 @@ async def page(visit: Visit, dataset_id: str) -> Page:
     else:
         note = "Your files are kept. Answer this, and they are read again."
         main = [
-            widgets.card("A question about your files", widgets.notice(check["problem"], "error"), *form.take_answers())
+            widgets.card(
+                "A question about your files",
+                widgets.notice(form.in_words(check["problem"]), "error"),
+                *form.take_answers(),
+            )
         ]
         main += _preview(check)
     (title, roles), *others = form.groups.items()

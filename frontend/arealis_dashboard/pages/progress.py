@@ -1,5 +1,6 @@
 """A fit that is waiting, running, or ended without results."""
 
+from datetime import UTC, datetime
 from typing import Any
 
 from dash import html
@@ -46,12 +47,20 @@ def status(fit: Json) -> list[html.Span]:
     return [widgets.badge(fit["status"].capitalize(), tones[fit["status"]])] if fit["status"] in tones else []
 
 
-def _time_left(seconds: float | None) -> str:
+def _time_left(fit: Json) -> str:
+    """Until the sampler has an estimate, its time limit is all that is known."""
+    seconds, qualifier = fit["progress"]["seconds_left"], "About"
+    if fit["progress"]["stage"] not in ("warming up", "sampling"):
+        return ""
     if seconds is None:
-        return "Working out how long this will take"
+        elapsed = datetime.now(UTC) - datetime.fromisoformat(fit["started"]).replace(tzinfo=UTC)
+        seconds, qualifier = (
+            fit["spec"]["sampler"]["max_seconds"] - elapsed.total_seconds(),
+            "Estimating the time; at most",
+        )
     if seconds < 55:
-        return f"About {max(5, round(seconds / 5) * 5)} seconds left"
-    return f"About {counted(round(seconds / 60), 'minute')} left"
+        return f"{qualifier} {max(5, round(seconds / 5) * 5)} seconds left"
+    return f"{qualifier} {counted(round(seconds / 60), 'minute')} left"
 
 
 async def panel(visit: Visit, fit: Json) -> list[Any]:
@@ -64,12 +73,11 @@ async def panel(visit: Visit, fit: Json) -> list[Any]:
     stages = [
         html.Li(name, **widgets.aria(current="step" if name == title else "false")) for name, _ in _STAGES.values()
     ]
-    left = _time_left(progress["seconds_left"]) if fit["status"] == "running" else ""
     stop = [widgets.button("Cancel this fit", cancel, fit_id=fit["id"])] if fit["mine"] else []
     body = [
         html.Ol(stages, className="stages"),
         html.Progress(value=str(progress["fraction"]), max="1", **widgets.aria(label="Progress")),
-        html.Div([html.P(meaning), html.Strong(left)], className="heading"),
+        html.Div([html.P(meaning), html.Strong(_time_left(fit))], className="heading"),
         html.Div(stop, className="row"),
     ]
     note = "You can close this page. The fit goes on, and is listed under Your work."

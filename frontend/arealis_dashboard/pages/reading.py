@@ -1,5 +1,6 @@
 """The fields that say how a data set's files are read."""
 
+import re
 from typing import Any
 
 from arealis_dashboard import fields
@@ -11,6 +12,12 @@ _DATE_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Ye
 _RULES = {"queen": "Share a border or a point", "rook": "Share a border", "nearest": "Are among the nearest"}
 _AUTOMATIC = "Automatic"
 _MOST_MARKS = 12
+_KEY = re.compile(r"'?((?:columns|table|map|neighbours)\.[a-z_]+|(?<=')suppressed(?='))'?")
+_OTHER_LABELS = {
+    "map.matches": "Not on the map",
+    "table.filter": "Keep only rows",
+    "table.marks": "Zero, missing and suppressed",
+}
 
 
 class ReadingForm:
@@ -25,6 +32,12 @@ class ReadingForm:
             "Map and neighbours": self._map(has_neighbour_file="neighbours" in files),
             "File format": self._format(),
         }
+        labels = {key: field.label for group in self.groups.values() for key, field in group.items()}
+        self._labels = labels | _OTHER_LABELS
+
+    def in_words(self, message: str) -> str:
+        """Messages name keys of the spec. On the page, the fields that set them have labels."""
+        return _KEY.sub(lambda key: f"“{self._labels[key[1]]}”" if key[1] in self._labels else key[0], message)
 
     def take_answers(self) -> list[Any]:
         """Remove from their groups, and give, the fields that answer the open question."""

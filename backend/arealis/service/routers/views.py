@@ -13,7 +13,7 @@ from arealis.service.spec_text import parse_spec_text
 from arealis.service.stored_fits import StoredFit
 from arealis.views import data
 from arealis.views.catalogue import VIEWS, build_figure, build_view
-from arealis.views.outline import Outline, outline_of
+from arealis.views.outline import Outline, outline_of, svg_path
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 from arealis.views.subject import Subject
@@ -31,6 +31,7 @@ class Drawing(BaseModel):
     regions: list[str]
     names: list[str]
     paths: list[str]
+    frames: str
     centres: list[list[int]]
 
 
@@ -62,7 +63,8 @@ def _drawing(subject: Subject, outline: Outline) -> Response:
             height=outline.height,
             regions=list(subject.panel.regions),
             names=subject.names,
-            paths=outline.svg_paths(),
+            paths=[svg_path(rings) for rings in outline.rings],
+            frames=svg_path(outline.frames),
             centres=outline.centres.tolist(),
         )
     )

@@ -42,7 +42,8 @@ def drafted(start: Json, edits: Json) -> Json:
 def again_address(fit: Json) -> Address:
     """The model step, set as it was for this fit."""
     spec = parse_spec(fit["spec"])
-    edits = Spec().model_dump(mode="json", include={"covariates", "varying", "extras"})
+    # Empty values stand in for defaults, which must also override the recommendation and the data set's own spec.
+    edits: Json = {key: type(value)() for key, value in Spec().model_dump().items() if isinstance(value, list | dict)}
     edits |= spec.model_dump(mode="json", exclude_defaults=True)
     columns = [term.column for term in spec.covariate_terms]
     if len(set(columns)) == len(columns):  # the form has one set of options a column
@@ -56,4 +57,5 @@ def again_address(fit: Json) -> Address:
         edits["priors"] = {"base": spec.priors.base, "set": others}
         for name in spec.priors.set.keys() - others.keys():
             edits[f"pc.u.{name}"], edits[f"pc.a.{name}"] = spec.priors.set[name]["pc"]
-    return Address(f"/datasets/{fit['dataset']}/model", spec_query(edits))
+    question = {"question": "exposure"} if spec.varying else {}
+    return Address(f"/datasets/{fit['dataset']}/model", question | spec_query(edits))

@@ -42,8 +42,10 @@ def select(key: str, label: str, value: str | None, options: Options, hint: str 
     )
 
 
-def several(key: str, label: str, values: list[str], options: Options, hint: str = "") -> dmc.MultiSelect:
-    placeholder = None if values else "None"
+def several(
+    key: str, label: str, values: list[str], options: Options, hint: str = "", empty: str = "None"
+) -> dmc.MultiSelect:
+    placeholder = None if values else empty
     return dmc.MultiSelect(
         data=_choices(options), searchable=True, placeholder=placeholder, **_live(key, label, values, hint)
     )

@@ -1,5 +1,6 @@
 """The callbacks: an address gives a page, a changed field gives an address, and a button runs an action."""
 
+import logging
 import re
 import time
 from collections.abc import Awaitable, Callable
@@ -25,6 +26,9 @@ _PAGES: dict[str, Callable[..., Awaitable[Page]]] = {
     "/account": account.page,
     "/admin": admin.page,
 }
+_UNEXPECTED = "Arealis failed unexpectedly. The server's log says where."
+
+log = logging.getLogger(__name__)
 
 
 def _refusal(address: Address, message: str) -> Page:
@@ -58,6 +62,9 @@ def connect(site: Dash) -> None:
             page = await _page(Visit(api(), address, session))
         except InputError as refusal:
             page = _refusal(address, str(refusal))
+        except Exception:  # or the browser would wait for ever
+            log.exception("A page could not be drawn.")
+            page = _refusal(address, _UNEXPECTED)
         # The key keeps a page's elements, and the focus, from one drawing to the next, but not between pages.
         content = html.Div(page.content, id=f"at:{address.path}", className="stack")
         return shell.bar(page, session), content, asked | {"title": page.title, "live": page.live}
@@ -76,6 +83,9 @@ def connect(site: Dash) -> None:
             outcome = await ACTIONS[asked["name"]](visit, **asked["arguments"])
         except InputError as refusal:
             return {"message": str(refusal), "failed": True, "at": time.time()}
+        except Exception:
+            log.exception("An action failed.")
+            return {"message": _UNEXPECTED, "failed": True, "at": time.time()}
         return {
             "go": outcome.go and str(outcome.go),
             "message": outcome.message,

@@ -76,7 +76,9 @@ def test_a_fit_survives_a_reload_and_can_be_cancelled(user, server):
 def test_choices_reach_the_fit_and_come_back_for_another_run(user, server):
     user.open(quick_model_step(server))
     user.click("Does an exposure matter more in some places?")
-    user.choose("Allow for", "pm10")
+    user.press("Fit the model")
+    user.sees("Choose the exposure first")
+    user.choose("Which exposure?", "pm10")
     user.enter("Lag, in periods", 1)
     user.unfold("Advanced")
     user.enter("U for sigma_level", 0.5)

@@ -5,7 +5,7 @@ from functools import partial
 
 from arealis.errors import InputError, UnavailableError
 from arealis.views import change, checks, effects, findings, outliers, region, risk
-from arealis.views.document import AnyFigure, Map, Statement, View
+from arealis.views.document import AnyFigure, Map, Move, Statement, View
 from arealis.views.state import ViewState
 from arealis.views.study import FigureMaker, Study
 
@@ -51,17 +51,24 @@ FIGURES: dict[str, FigureMaker] = {
 _WITH_REGION_PANEL = ("findings", "risk", "change")
 
 
+def _reading(study: Study, shown: Map, selected: int) -> Statement:
+    """What hovering would show, for those who use a keyboard or a touch screen."""
+    text = ". ".join([shown.subtitle, *shown.hover[selected].splitlines()]) + "."
+    move: Move = {"view": "region", "show": None}
+    return Statement(title=study.names[selected], text=text, link="Data and forecast", move=move)
+
+
 def build_view(study: Study, name: str, state: ViewState) -> View:
     try:
         view = VIEWS[name](study, state)
     except UnavailableError as reason:
         return View(main=[Statement(title="Not available for this fit", text=str(reason))])
-    if any(isinstance(block, Map) for block in view.main):
+    if view.main and isinstance(shown := view.main[0], Map):
         view.search = study.region_control("region", "Find a region", state.region)
         if state.region:
             view.selected = study.region_index(state.region)
-            if name in _WITH_REGION_PANEL:
-                view.side = region.region_panel(study, state)
+            rest = region.region_panel(study, state) if name in _WITH_REGION_PANEL else view.side
+            view.side = [_reading(study, shown, view.selected), *rest]
     return view
 
 

@@ -44,7 +44,10 @@ def neighbour_map(intake: Intake) -> Map:
 def status_grid(subject: Subject) -> Heatmap:
     panel = subject.panel
     kinds = {"Non-zero": "#8dbbdb", "Zero": "#eef2f6", "Suppressed": scales.TEAL_ORANGE[7], "Missing": "#4b5563"}
-    classes = np.select([panel.is_suppressed, ~panel.is_observed, panel.observed == 0], [2, 3, 1], 0)
+    kinds |= {"Imputed": scales.TEAL_ORANGE[5]} if subject.is_imputed.any() else {}
+    classes = np.select(
+        [panel.is_suppressed, ~panel.is_observed, subject.is_imputed, panel.observed == 0], [2, 3, 4, 1]
+    )
     rows = parts.rows_to_show((classes > 1).sum(axis=1) + (classes == 1).mean(axis=1) / 2, len(subject.periods))
     rows.sort(key=lambda region: subject.names[region].casefold())
     counts = np.bincount(classes.ravel(), minlength=len(kinds))
@@ -70,9 +73,10 @@ def raw_rate_map(subject: Subject, period_label: str | None) -> Map:
         scale, unit = scales.ratio_scale(values), "Observed over expected"
     else:
         scale, unit = scales.amount_scale(values), panel.outcome_name
+    counts_only = panel.holds_counts and panel.expected is None
     return Map(
         name="raw",
-        title="Raw rates, before any model",
+        title=f"Raw {'counts' if counts_only else 'rates'}, before any model",
         subtitle=subject.periods[period],
         legend=scale.legend(unit, Key(label="Missing or suppressed", colour=scales.NO_VALUE)),
         fills=scale.fills(values[:, period]).tolist(),

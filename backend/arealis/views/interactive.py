@@ -22,7 +22,6 @@ def _text(text: str) -> str:
 
 def _axis(axis: Axis, grid: bool) -> dict[str, Any]:
     settings: dict[str, Any] = {
-        "title": {"text": _text(axis.title), "standoff": 8, "font": {"size": 12}},
         "type": "log" if axis.log else "linear",
         "automargin": True,
         "showgrid": grid,
@@ -30,6 +29,8 @@ def _axis(axis: Axis, grid: bool) -> dict[str, Any]:
         "zeroline": False,
         "ticklabelstandoff": 4,
     }
+    if axis.title:
+        settings["title"] = {"text": _text(axis.title), "standoff": 8, "font": {"size": 12}}
     if axis.limits:
         settings["range"] = axis.limits
     if axis.ticks:

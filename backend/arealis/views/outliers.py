@@ -119,9 +119,9 @@ def against_neighbours(study: Study, state: ViewState) -> Chart:
                 label, colour, timeline.times, [*(np.exp(interval) if study.models_counts else interval)], study.periods
             )
         )
-    axis = Axis(title="Above neighbours' average", reference=0)
+    axis = Axis(title="Above their average", reference=0)
     if study.models_counts:
-        axis = parts.ratio_axis("Times neighbours' average", *parts.extent(series))
+        axis = parts.ratio_axis("Times their average", *parts.extent(series))
     return Chart(
         name="neighbours",
         title=f"{study.names[region]} against its neighbours",

@@ -152,8 +152,10 @@ def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
         x=parts.numbers(panel.timeline.times),
         y=parts.numbers(panel.observed[region]),
         hover=[
-            "" if np.isnan(value) else f"{when}\nObserved {wording.amount(value)}"
-            for when, value in zip(study.periods, panel.observed[region], strict=True)
+            "" if np.isnan(value) else f"{when}\n{wording.observation(value, imputed)}"
+            for when, value, imputed in zip(
+                study.periods, panel.observed[region], study.is_imputed[region], strict=True
+            )
         ],
     )
     hidden = int(panel.is_suppressed[region].sum())
@@ -195,14 +197,10 @@ def _summary(study: Study, state: ViewState, region: int) -> Statement:
 
 
 def region_panel(study: Study, state: ViewState) -> list[Block]:
-    """What opens beside a map when a region is clicked."""
+    """The charts that open beside a map when a region is chosen."""
     state = state.model_copy(update={"versus": None, "horizon": 0})
-    summary = _summary(study, state, _regions(study, state)[0])
-    summary.link, summary.move = "Data, forecast and comparison", {"view": "region", "show": None}
-    if len(study.periods) < 2:
-        return [summary]
-    charts = [curve_chart(study, state), gradient_chart(study, state)]
-    return [summary, *(chart.model_copy(update={"height": 170}) for chart in charts)]
+    charts = [curve_chart, gradient_chart] if len(study.periods) > 1 else []
+    return [chart(study, state).model_copy(update={"height": 150}) for chart in charts]
 
 
 def _forecast_note(study: Study, horizon: int) -> Statement:

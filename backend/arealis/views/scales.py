@@ -93,6 +93,8 @@ def amount_scale(values: Floats) -> Scale:
     """Light to dark, with about as many values in each class."""
     known = values[np.isfinite(values)]
     quantiles = np.quantile(known, np.linspace(0, 1, len(PURPLES) + 1)[1:-1]) if known.size else np.zeros(1)
+    if quantiles[0] == 0 and (known > 0).any():  # zeros get one class, however many they are
+        quantiles = np.append(0, np.quantile(known[known > 0], np.linspace(0, 1, len(PURPLES))[1:-1]))
     for digits in (2, 3, 4):
         breaks = sorted({float(f"{value:.{digits}g}") for value in quantiles})
         if len(breaks) == len(set(quantiles)):

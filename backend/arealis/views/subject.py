@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from functools import cached_property
 
 import numpy as np
 
+from arealis.arrays import Bools
 from arealis.errors import InputError
 from arealis.panel import Panel
 from arealis.views import wording
@@ -25,6 +27,10 @@ class Subject:
     @property
     def whole_span(self) -> str:
         return self.periods[0] if len(self.periods) == 1 else f"{self.periods[0]} to {self.periods[-1]}"
+
+    @cached_property
+    def is_imputed(self) -> Bools:
+        return self.panel.is_observed & (False if self.panel.imputed is None else self.panel.imputed)
 
     def period_index(self, label: str | None) -> int:
         """The position of a period; with none named, of the last that has data."""
@@ -60,8 +66,13 @@ class Subject:
         """What was seen in each region, in words. A suppressed count is never a number."""
         panel = self.panel
         seen = [
-            "Count suppressed" if hidden else "No data" if math.isnan(value) else f"Observed {wording.amount(value)}"
-            for value, hidden in zip(panel.observed[:, period].tolist(), panel.is_suppressed[:, period], strict=True)
+            "Count suppressed" if hidden else "No data" if math.isnan(value) else wording.observation(value, imputed)
+            for value, hidden, imputed in zip(
+                panel.observed[:, period].tolist(),
+                panel.is_suppressed[:, period],
+                self.is_imputed[:, period],
+                strict=True,
+            )
         ]
         if panel.expected is None:
             return seen

@@ -26,6 +26,10 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if float(value).is_integer() else number(value)
 
 
+def observation(value: float, imputed: bool) -> str:
+    return f"{'Imputed' if imputed else 'Observed'} {amount(value)}"
+
+
 def signed(value: float) -> str:
     return ("+" if value > 0 else "") + number(value)
 
@@ -33,11 +37,13 @@ def signed(value: float) -> str:
 def percent_change(value: float) -> str:
     if not math.isfinite(value):
         return UNKNOWN
+    if value == 0:
+        return "0%"
     if value >= 900:
         return f"{float(f'{1 + value / 100:.2g}'):,.0f}-fold"
     if value < -99:
         return f"{max(value, -99.99):.2f}%"
-    return f"{value:+,.0f}%" if abs(value) >= 10 or not value else f"{value:+.1f}%"
+    return f"{value:+,.0f}%" if abs(value) >= 10 else f"{value:+.1f}%"
 
 
 def probability(value: float) -> str:

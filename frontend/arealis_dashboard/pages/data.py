@@ -110,7 +110,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         main = [
             widgets.card(
                 "A question about your files",
-                widgets.notice(form.in_words(check["problem"]), "error"),
+                widgets.notice(form.in_words(check["problem"]), "warning"),
                 *form.take_answers(),
             )
         ]

@@ -29,6 +29,7 @@ _OPTIONS = {
     "spatial_scales": ("Neighbours vary by similar amounts", "Helps with a short series"),
     "non_negative": ("Influence is never negative", ""),
 }
+_NO_COVARIATES = "The table has no other numeric columns. To add some, upload it again with them."
 _NEW_QUESTION = dict.fromkeys([SPEC + "model", SPEC + "extras", SPEC + "varying", "also"])
 
 
@@ -50,7 +51,7 @@ async def _draft(visit: Visit, dataset_id: str) -> _Draft:
         advice = await visit.api.call("POST", f"{path}/recommendation", request)
     except RefusedError as refusal:
         return _Draft(dataset, keys, None, str(refusal))
-    advised = {key: advice["spec"][key] for key in ("model", "extras", "covariates", "varying", "options")}
+    advised = {key: advice["spec"][key] for key in ("model", "extras")}
     return _Draft(dataset, drafted(dataset["spec"] | advised, edits), advised["model"], advice["reason"])
 
 
@@ -62,6 +63,8 @@ def _also(address: Address) -> list[str]:
 async def start_fit(visit: Visit, dataset_id: str) -> Outcome:
     draft = await _draft(visit, dataset_id)
     request = {"dataset": dataset_id, "spec": draft.keys}
+    if visit.address.query.get("question") == "exposure" and not draft.keys["varying"]:
+        raise RefusedError("Choose the exposure first, or ask another question.")
     if not draft.keys.get("model"):
         raise RefusedError(draft.reason)
     if others := [name for name in _also(visit.address) if name != draft.keys["model"]]:
@@ -70,10 +73,15 @@ async def start_fit(visit: Visit, dataset_id: str) -> Outcome:
     return Outcome(f"/fits/{(await visit.api.call('POST', '/fits', request))['id']}")
 
 
-def _question(address: Address) -> html.Section:
+def _varying(spec: Spec, label: str, offered: list[str]) -> Any:
+    columns = [term.column for term in spec.covariate_terms if term.name in spec.varying]
+    return fields.several(SPEC + "varying", label, columns, offered)
+
+
+def _question(address: Address, exposure: list[Any]) -> html.Section:
     links = {text: address.moved(_NEW_QUESTION | {"question": name}) for name, text in _QUESTIONS.items()}
     current = _QUESTIONS.get(address.query.get("question", "risk"), "")
-    return widgets.card("What do you want to know?", widgets.tabs("Questions", links, current, "questions"))
+    return widgets.card("What do you want to know?", widgets.tabs("Questions", links, current, "questions"), *exposure)
 
 
 def _model(draft: _Draft, spec: Spec, models: dict[str, Json]) -> html.Section:
@@ -86,15 +94,17 @@ def _model(draft: _Draft, spec: Spec, models: dict[str, Json]) -> html.Section:
     return widgets.card("The model", advice, fields.select(SPEC + "model", "Model", spec.model, titles), *summary)
 
 
-def _covariates(spec: Spec, offered: list[str], start_open: bool) -> html.Details:
+def _covariates(spec: Spec, offered: list[str], ask_varying: bool) -> html.Details:
     if not offered:
-        return widgets.fold("Covariates", html.P("The table has no other numeric columns.", className="quiet"))
+        return widgets.fold("Covariates", html.P(_NO_COVARIATES, className="quiet"))
     terms = {term.column: term for term in spec.covariate_terms}
-    varying = [column for column, term in terms.items() if term.name in spec.varying]
+    fixed = [column for column, term in terms.items() if term.name not in spec.varying]
     content = [
-        fields.several(SPEC + "covariates", "Allow for", list(terms), offered),
-        fields.several(SPEC + "varying", "Let the effect differ by region for", varying, offered),
+        fields.several(
+            SPEC + "covariates", "Allow for", fixed, [name for name in offered if name in fixed or name not in terms]
+        )
     ]
+    content += [_varying(spec, "Let the effect differ by region for", offered)] * ask_varying
     for column, term in terms.items():
         key = f"{SPEC}covariate.%s.{column.replace('%', '%%')}"
         periods = [
@@ -105,7 +115,7 @@ def _covariates(spec: Spec, offered: list[str], start_open: bool) -> html.Detail
         content.append(
             html.Fieldset([html.Legend(column), html.Div(periods, className="pair"), by_season], className="stack")
         )
-    return widgets.fold("Covariates", *content, start_open=start_open or bool(terms))
+    return widgets.fold("Covariates", *content, start_open=bool(terms))
 
 
 def _advanced(spec: Spec, model: Json, scales: list[str], edits: Json) -> html.Details:
@@ -172,11 +182,16 @@ async def page(visit: Visit, dataset_id: str) -> Page:
     also = [name for name in _also(address) if name in others]
     added = ", ".join(extras[name][0].lower() for name in spec.extras) or "none"
     scales, obstacles = await _try_out(visit, draft)
+    offered, exposure = check["covariates"], []
+    if address.query.get("question") == "exposure":
+        exposure = [
+            _varying(spec, "Which exposure?", offered) if offered else widgets.notice(_NO_COVARIATES, "warning")
+        ]
     side = [
         html.Div(obstacles),
-        _question(address),
+        _question(address, exposure),
         _model(draft, spec, models),
-        _covariates(spec, check["covariates"], address.query.get("question") == "exposure"),
+        _covariates(spec, offered, ask_varying=not exposure),
         widgets.fold(
             "Extra terms", fields.ticks(SPEC + "extras", "Add to the model", list(spec.extras), extras), note=added
         ),

@@ -7,6 +7,14 @@ from arealis_dashboard import fields
 from arealis_dashboard.address import SPEC, value_at
 from arealis_dashboard.api import Json
 
+_ROLES = {
+    "region": "Region",
+    "period": "Period",
+    "outcome": "Count or rate",
+    "expected": "Expected count",
+    "population": "Population",
+    "strata": "Strata, such as age",
+}
 _MEANINGS = {"zero": "Zero", "missing": "Missing", "suppressed": "Suppressed"}
 _DATE_ORDERS = {"dmy": "Day, month, year", "mdy": "Month, day, year", "ymd": "Year, month, day"}
 _RULES = {"queen": "Share a border or a point", "rook": "Share a border", "nearest": "Are among the nearest"}
@@ -51,9 +59,10 @@ class ReadingForm:
             options = self.offer["choices"]
         return {key: fields.select(SPEC + key, label, value_at(self.spec, key), options, hint, empty)}
 
-    def _several(self, key: str, label: str, options: list[str], hint: str = "") -> Json:
+    def _several(self, key: str, label: str, options: list[str], empty: str) -> Json:
         value = value_at(self.spec, key) or []
-        return {key: fields.several(SPEC + key, label, [value] if isinstance(value, str) else value, options, hint)}
+        values = [value] if isinstance(value, str) else value
+        return {key: fields.several(SPEC + key, label, values, options, empty=empty)}
 
     def _text(self, key: str, label: str, hint: str = "") -> Json:
         if key == self.offer.get("key") and self.offer["choices"] and key != "map.crs":
@@ -67,15 +76,13 @@ class ReadingForm:
         return {key: fields.flag(SPEC + key, label, bool(value_at(self.spec, key)), hint)}
 
     def _roles(self) -> Json:
-        columns = self.contents["table_columns"]
-        return {
-            **self._select("columns.region", "Region", columns),
-            **self._several("columns.period", "Period", columns),
-            **self._select("columns.outcome", "Count or rate", columns),
-            **self._select("columns.expected", "Expected count", columns, "None"),
-            **self._select("columns.population", "Population", columns, "None"),
-            **self._several("columns.strata", "Strata, such as age", columns),
-        }
+        group: Json = {}
+        for role, label in _ROLES.items():
+            key = f"columns.{role}"
+            empty = _AUTOMATIC if value_at(self.spec, key) is None else "None"
+            make = self._several if role in ("period", "strata") else self._select
+            group |= make(key, label, self.contents["table_columns"], empty)
+        return group
 
     def _gaps(self) -> Json:
         group: Json = {}
@@ -93,7 +100,7 @@ class ReadingForm:
     def _rows(self) -> Json:
         group: Json = {}
         for column, values in self.contents["categories"].items():
-            group |= self._several(f"table.filter.{column}", f"Keep only rows whose {column} is", values)
+            group |= self._several(f"table.filter.{column}", f"Keep only rows whose {column} is", values, "Any")
         longer = {"month": "Months", "quarter": "Quarters", "year": "Years"}
         rates = {"study": "The whole study", "period": "Each period (removes the common trend)"}
         return group | {

@@ -1,9 +1,10 @@
 from functools import cache
 
+import numpy as np
 import pytest
 
 from arealis.examples import EXAMPLES
-from arealis.examples.simulation import simulate_california
+from arealis.examples.simulation import OUTLIER, simulate_california
 from arealis.intake import read_files
 from arealis.spec import parse_spec
 from tests.intake.samples import csv, warned
@@ -30,3 +31,16 @@ def test_the_committed_table_is_the_simulators_and_says_so():
     simulated = simulate_california(list(panel.regions), list(panel.names), panel.neighbours)
     assert example.table.read_text().splitlines() == csv(simulated).splitlines()
     assert all("simulated" in text.lower() for text in (example.title, example.description, panel.outcome_name))
+
+
+def test_the_planted_outlier_moves_against_its_neighbours_with_their_amplitude():
+    panel = read("california").panel
+    outlier = panel.regions.index(OUTLIER)
+    around = np.setdiff1d(panel.neighbours[(panel.neighbours == outlier).any(axis=1)], outlier)
+    statewide = panel.observed.sum(axis=0) / panel.expected.sum(axis=0)
+    own, theirs = (
+        np.log(panel.observed[rows].sum(axis=0) / panel.expected[rows].sum(axis=0) / statewide)
+        for rows in ([outlier], around)
+    )
+    assert np.corrcoef(np.diff(own), np.diff(theirs))[0, 1] < -0.5
+    assert 0.5 < own.std() / theirs.std() < 2

@@ -60,7 +60,7 @@ EXAMPLES = {
                 "Boundaries: Federal Agency for Cartography and Geodesy. Through the R package surveillance (GPL-2)."
             ),
             simulated=False,
-            spec={},
+            spec={"model": "leroux-anova", "family": "poisson"},
         ),
     )
 }

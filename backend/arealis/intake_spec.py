@@ -26,7 +26,7 @@ def _as_texts(values: object) -> object:
 class Section(BaseModel):
     """A part of the spec: an unknown key is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, str_max_length=1000)
 
 
 class Columns(Section):

@@ -203,3 +203,8 @@ def test_coordinates_and_part_of_a_population_are_not_given_roles_silently(read)
     assert read(table).spec.columns.outcome == "asthma"
     assert "population_guessed" in warned(read(long_table().rename(columns={"population": "pop_65"})))
     assert read(long_table().drop(columns="population").assign(POP65=0.1)).spec.columns.population == ""
+
+
+def test_years_that_were_not_asked_of_wonder_are_not_zeros(read):
+    assert read(wonder(long_table().query("year != '2020'"), "False")).panel.timeline.labels == ("2018", "2019", "2021")
+    assert read(series_table(["2000", "2010"]), spec={"table": {"absent_rows": "zero"}}).panel.shape == (9, 2)

@@ -131,3 +131,9 @@ def test_a_map_of_codes_takes_its_names_from_the_table(read):
 def test_a_table_may_change_its_style_of_names_midway(read):
     table = keyed(NAMES)
     assert_is_the_sample(read(table.assign(area=table["area"].mask(table["year"] > "2019", table["area"] + " County"))))
+
+
+def test_the_same_codes_on_a_map_of_somewhere_else_are_pointed_out(read):
+    table = long_table().assign(county=np.repeat(NAMES, 4))
+    assert "names_differ" in warned(read(table, grid_map(id=IDS, name=[f"Shire {letter}" for letter in "ABCDEFGHI"])))
+    assert not warned(read(table))

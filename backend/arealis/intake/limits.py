@@ -34,8 +34,8 @@ def read_upload(path: Path) -> bytes:
 def check_unpacked_size(size: int, source: str) -> None:
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
-            f"{source} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20:,} MB. "
-            "Leave out what the study does not need."
+            f"{source} unpacks to more than the limit of {MAX_UNPACKED_BYTES // 2**20:,} MB. Leave out what the study "
+            "does not need."
         )
 
 

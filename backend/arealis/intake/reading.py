@@ -130,7 +130,7 @@ def _join(
     table, key = joinable_table(sheets, attributes, spec, contents, findings)
     atlas = make_atlas(replace(features, attributes=attributes), key.map_column, spec.map, findings)
     regions, unmatched = join_rows(table, key, atlas, spec.map.matches, findings)
-    atlas = with_table_names(atlas, table, key, regions)
+    atlas = with_table_names(atlas, table, key, regions, findings)
     return dated_rows(table, key.column, regions, spec, findings), atlas, unmatched
 
 

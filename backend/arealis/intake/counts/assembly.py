@@ -1,6 +1,7 @@
 """Rows with known roles to the grids of a panel."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -8,17 +9,16 @@ import numpy as np
 from arealis.arrays import Bools, Floats, Ints
 from arealis.intake import vocabulary
 from arealis.intake.counts import measures
+from arealis.intake.counts.absent import fill_absent
 from arealis.intake.counts.cells import Cells, check_size, interpolated, middles, without_gaps
 from arealis.intake.counts.companions import Strata, read_populations
 from arealis.intake.counts.roles import Roles
-from arealis.intake.findings import Findings, MendableError, counted, listed, require_column
+from arealis.intake.findings import Findings, MendableError, counted, listed, quoted
 from arealis.intake.joining.rows import Rows
 from arealis.intake.maps.atlas import Atlas
-from arealis.intake.tables.marks import Outcomes, suppression_bounds
-from arealis.intake.tables.sources import Source
+from arealis.intake.tables.marks import Outcomes
 from arealis.intake.tables.table import combined
 from arealis.intake.times.periods import Period
-from arealis.intake_spec import Meaning
 from arealis.spec import Spec
 
 
@@ -35,7 +35,9 @@ class Layout:
     @classmethod
     def of(cls, rows: Rows, columns: list[str], regions: int, spec: Spec) -> "Layout":
         table, periods = rows.table, rows.periods
-        if spec.table.aggregate or absent_meaning(rows, spec) in ("zero", "suppressed"):
+        # A series of every tenth year skips the others by design, whatever an absent row means.
+        unbroken = any(earlier.end == later.start for earlier, later in pairwise(periods))
+        if spec.table.aggregate or (unbroken and spec.table.absent_rows in ("zero", "suppressed")):
             periods = without_gaps(periods, days=bool(spec.table.aggregate))
         stratum = combined(np.zeros(len(table), dtype=int), *(table.levels(column).codes for column in columns))
         first = np.unique(stratum, return_index=True)[1] if columns else np.array([0])
@@ -58,10 +60,6 @@ class Layout:
         return grid
 
 
-def absent_meaning(rows: Rows, spec: Spec) -> Meaning | None:
-    return spec.table.absent_rows or Source.of(rows.table).absent_rows
-
-
 def lay_out(
     layout: Layout,
     outcomes: Outcomes,
@@ -76,7 +74,7 @@ def lay_out(
         layout.periods, layout.grid(outcomes.low), layout.grid(outcomes.high), layout.flags(outcomes.suppressed)
     )
     absent = ~layout.flags(True)
-    omitted = _fill_absent(cells, absent, layout, outcomes, spec, findings)
+    omitted = fill_absent(cells, absent, table, outcomes, spec, findings)
     denominators: dict[str, Floats | None] = {"expected": None, "population": None}
     for role, column in (("expected", roles.expected), ("population", roles.population)):
         if column:
@@ -93,60 +91,6 @@ def lay_out(
         cells.low[nobody] = cells.high[nobody] = 0
     cells = replace(cells, population=population, expected=expected)
     return cells.pooled() if population is not None and len(population) < len(cells.low) else cells
-
-
-def _fill_absent(
-    cells: Cells, absent: Bools, layout: Layout, outcomes: Outcomes, spec: Spec, findings: Findings
-) -> Bools:
-    """Give absent rows their meaning. Returns those of single strata that are left out of their cell's sums."""
-    meaning, source = absent_meaning(layout.rows, spec), Source.of(layout.rows.table)
-    published = outcomes.low[~outcomes.suppressed & ~np.isnan(outcomes.low)]
-    has_zeros = bool((published == 0).any())
-    # A publisher's rule covers the regions that were asked for, not the rest of the map.
-    covered = absent if spec.table.absent_rows else absent & ~absent.all(axis=(0, 2), keepdims=True)
-    omitted = np.zeros_like(absent)
-    said = f"{counted(covered.sum(), 'cell')} with no row"
-    why = "" if spec.table.absent_rows else f", as {source.name} leaves those out"
-    if not covered.any():
-        return omitted
-    if meaning == "zero":
-        cells.low[covered] = cells.high[covered] = 0
-        findings.info("absent_rows", f"{said} read as zero{why}.")
-    elif meaning == "suppressed":
-        least, most = suppression_bounds(
-            "", f"In {layout.rows.table.source}, an absent row", spec, source, published, findings
-        )
-        cells.low[covered], cells.high[covered], cells.suppressed[covered] = least, most, True
-        findings.info("absent_rows", f"{said} read as suppressed, {least} to {most}{why}.")
-    elif meaning == "missing":
-        findings.info("absent_rows", f"{said} read as missing.")
-    else:
-        whole = covered.all(axis=0)
-        if whole.any():
-            hint = (
-                ""
-                if has_zeros or (published % 1 > 0).any()
-                else " The table holds no zero at all, so rows of zeros were probably left out, which overstates risk."
-            )
-            findings.warn(
-                "absent_rows",
-                f"{counted(whole.sum(), 'cell')} with no row read as missing.{hint} If absent rows are zeros, set "
-                'table.absent_rows to "zero".',
-            )
-        if (partial := covered & ~whole).any():
-            cells.low[partial] = cells.high[partial] = 0
-            omitted = partial & has_zeros
-            treatment = (
-                "left out of both the count and its denominator"
-                if has_zeros
-                else "read as zero, since the table holds no zero"
-            )
-            findings.warn(
-                "absent_strata",
-                f"{counted(partial.sum(), 'row')} of single strata are absent and were {treatment}. To change that, "
-                "set table.absent_rows.",
-            )
-    return omitted
 
 
 def _once_if_repeated(grid: Floats, absent: Bools, column: str, findings: Findings) -> Floats:
@@ -184,23 +128,24 @@ def _complete(grid: Floats, role: str, cells: Cells, absent: Bools, omitted: Boo
     return filled
 
 
+def _is_covariate(column: str) -> bool:
+    return column.lower().startswith("x") or not (
+        vocabulary.names_a_code(column) or vocabulary.ROW_NUMBER.spell(column)
+    )
+
+
 def read_covariates(layout: Layout, offered: list[str], spec: Spec, findings: Findings) -> dict[str, Floats]:
     """Every column that gives one number a cell. One that the model needs and that does not is an error."""
     table = layout.rows.table
     needed = spec.covariate_columns
     for name in needed:
         if name not in table.columns:
-            require_column(
-                f"{name}",
-                [column for column in offered if column.casefold() != name.casefold()],
-                table.source,
+            raise MendableError(
+                f"{table.source} has no column '{name}' to be a covariate. It offers {quoted(offered, 20) or 'none'}.",
                 "covariates",
+                offered,
             )
-    offered = [
-        c
-        for c in offered
-        if (not vocabulary.names_a_code(c) and not vocabulary.ROW_NUMBER.spell(c)) or c.lower().startswith("x")
-    ]
+    offered = [column for column in offered if _is_covariate(column)]
     covariates, unusable = {}, []
     for column in dict.fromkeys([*offered, *needed]):
         try:

@@ -200,8 +200,7 @@ def read_reference_rates(path: Path, strata: Strata, options: TableOptions, find
         if (repeated := pd.Series(stratum).duplicated()).any():
             raise MendableError(
                 f"{path.name}, row {table.row(repeated.argmax())}: a second rate for the same stratum. It needs one "
-                "row "
-                f"for each stratum of the counts ({listed(strata.columns) or 'they have none'})."
+                f"row for each stratum of the counts ({listed(strata.columns) or 'they have none'})."
             )
         numeric = [
             c for c in numeric_columns(table, set(filter(None, columns))) if not vocabulary.UNCERTAINTY.within(c)

@@ -87,11 +87,10 @@ def without_totals(
         ]
         totals = summing[:1] or worded[:1]
         is_total = np.isin(codes, totals + worded)
+        adds_up = bool(summing) and not np.isnan(values[keep & ~is_total]).any()
         if not totals or len(present) == 1:
             dividing += [column] * (len(present) > 1)
-        elif (summing and not np.isnan(values[keep & ~is_total]).any()) or distinct_count(
-            cells[keep & (codes == totals[0])]
-        ) < 0.9 * distinct_count(cells[keep]):
+        elif adds_up or distinct_count(cells[keep & (codes == totals[0])]) < 0.9 * distinct_count(cells[keep]):
             keep &= ~is_total
             dividing.append(column)
             findings.info(
@@ -102,8 +101,7 @@ def without_totals(
             findings.warn(
                 "totals_used",
                 f"Only rows whose '{column}' is '{texts.iloc[totals[0]]}' were used, since the others do not all add "
-                "up "
-                f"to them. Nothing is standardised by '{column}'; to have that, keep its other values with "
+                f"up to them. Nothing is standardised by '{column}'; to have that, keep its other values with "
                 "table.filter.",
             )
     for column in dividing:
@@ -114,10 +112,8 @@ def without_totals(
 def _is_sum(candidate: Bools, keep: Bools, groups: Ints, values: Floats) -> bool:
     size = int(groups.max()) + 1
     own, rest = (np.bincount(groups[rows], values[rows], size) for rows in (keep & candidate, keep & ~candidate))
-    both = (np.bincount(groups[keep & candidate], minlength=size) > 0) & (
-        np.bincount(groups[keep & ~candidate], minlength=size) > 0
-    )
-    comparable = both & (own + rest > 0)
+    has_own, has_rest = (np.bincount(groups[keep & rows], minlength=size) > 0 for rows in (candidate, ~candidate))
+    comparable = has_own & has_rest & (own + rest > 0)
     return bool(own[comparable].sum() >= 10 and comparable.sum() > 1 and np.allclose(own[comparable], rest[comparable]))
 
 

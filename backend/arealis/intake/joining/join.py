@@ -108,20 +108,31 @@ def _account_for(
     return unmatched
 
 
-def with_table_names(atlas: Atlas, table: Table, key: Key, regions: Ints) -> Atlas:
-    """A map that has only codes takes its regions' names from the table."""
-    if atlas.name_column or not (column := _name_column(table, key)):
+def with_table_names(atlas: Atlas, table: Table, key: Key, regions: Ints, findings: Findings) -> Atlas:
+    """A map that has only codes takes the table's names. One that has its own is checked against them."""
+    if not (column := _name_column(table, key)):
         return atlas
     found, first = np.unique(regions, return_index=True)
     names = dict(zip(found.tolist(), table.cells[column].iloc[first], strict=True))
-    return replace(atlas, names=[names.get(at) or own for at, own in enumerate(atlas.names)])
+    if not atlas.name_column:
+        return replace(atlas, names=[names.get(at) or own for at, own in enumerate(atlas.names)])
+    pairs = {at: (bare_name(name), bare_name(atlas.names[at])) for at, name in names.items() if at >= 0 and name}
+    differing = [at for at, (ours, theirs) in pairs.items() if ours[:5] not in theirs and theirs[:5] not in ours]
+    if len(differing) > max(3, len(pairs) / 2):
+        at = differing[0]
+        findings.warn(
+            "names_differ",
+            f"The ids match but most names do not: {atlas.ids[at]} is '{shortened(names[at])}' in the table and "
+            f"'{shortened(atlas.names[at])}' on the map. Check that the map is of the same area and numbering.",
+        )
+    return atlas
 
 
 def _name_column(table: Table, key: Key) -> str | None:
     ids = len(table.levels(key.column).values)
     for column in table.columns:
         values = table.levels(column).values
-        if column != key.column and ids / 2 < len(values) <= ids + 2 and is_text(values.tolist()):
+        if column != key.column and 0.8 * ids < len(values) <= ids + 2 and is_text(values.tolist()):
             return column
     return None
 

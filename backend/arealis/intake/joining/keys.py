@@ -45,20 +45,17 @@ def is_text(values: list[str]) -> bool:
 
 def could_identify(table: Table, column: str) -> bool:
     texts = table.levels(column).values
-    if (
-        len(texts) > _MOST_IDS
-        or column in table.melted
-        or (
-            texts.str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").mean() > 0.5
-            and not texts.str.fullmatch(r"\d{1,3}([.,]\d{3})+").mean() > 0.9
-        )
-    ):
+    if len(texts) > _MOST_IDS or column in table.melted or _holds_fractions(texts):
         return False
     if vocabulary.names_a_period(column) or vocabulary.names_a_stratum(column):
         return False
-    return (
-        not vocabulary.names_a_measure(column) or vocabulary.names_a_code(column) or is_text(values_of(table, column))
-    )
+    measures = vocabulary.names_a_measure(column) and not vocabulary.names_a_code(column)
+    return not measures or is_text(values_of(table, column))
+
+
+def _holds_fractions(texts: pd.Series) -> bool:
+    grouped = texts.str.fullmatch(r"\d{1,3}([.,]\d{3})+").mean() > 0.9  # codes that a spreadsheet gave thousands marks
+    return texts.str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").mean() > 0.5 and not grouped
 
 
 def with_compound_keys(table: Table) -> Table:

@@ -71,7 +71,7 @@ def joinable_table(
 ) -> tuple[Table, Key]:
     """The sheet asked for, or the only one that holds the map's regions; made long, filtered, and with its key."""
     contents.sheets = list(sheets) if len(sheets) > 1 else []
-    if len(sheets) == 1 or spec.table.sheet in sheets:
+    if spec.table.sheet in sheets or (len(sheets) == 1 and (not spec.table.sheet or "" in sheets)):
         read = sheets[spec.table.sheet or ""] if len(sheets) > 1 else next(iter(sheets.values()))
         return _prepare(read(findings), attributes, spec, contents, findings)
     usable = []
@@ -86,7 +86,7 @@ def joinable_table(
             break
     if len(usable) != 1:
         raise MendableError(
-            f"The table's file has several sheets. Set table.sheet to one of {quoted(sheets, 20)}.",
+            f"Which sheet holds the table? Set table.sheet to one of {quoted(sheets, 20)}.",
             "table.sheet",
             sheets,
         )

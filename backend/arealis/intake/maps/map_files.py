@@ -55,9 +55,11 @@ def read_map(paths: Sequence[Path], options: MapOptions, contents: Contents, fin
     source = next((path for path in paths if path.suffix.lower() == ".shp"), paths[0]).name
     layers = _layers(_gather(paths), source, findings)
     contents.layers = list(layers) if len(layers) > 1 else []
-    if len(layers) > 1 and options.layer not in layers:
+    if options.layer not in layers and (len(layers) > 1 or (options.layer and "" not in layers)):
         raise MendableError(
-            f"{source} holds several layers. Set map.layer to one of {quoted(layers, 20)}.", "map.layer", layers
+            f"Which layer of {source} holds the regions? Set map.layer to one of {quoted(layers, 20)}.",
+            "map.layer",
+            layers,
         )
     read = layers[options.layer or ""] if len(layers) > 1 else next(iter(layers.values()))
     return _features(read(), source, options, contents, findings)

@@ -22,8 +22,8 @@ def read_delimited(text: str, source: str, separator: str | None) -> tuple[pd.Da
     """The grid, indexed by row number and null where a row ends early, and its separator."""
     if re.match(r"\s*(<[!?a-zA-Z]|\{\s*\"|\[\s*[\[{])", text):
         raise InputError(
-            f"{source} is a web page, XML or JSON, not a table. If it is the map, give it as the map; "
-            "otherwise open it in a spreadsheet and save it as CSV or xlsx."
+            f"{source} is a web page, XML or JSON, not a table. If it is the map, give it as the map; otherwise open "
+            "it in a spreadsheet and save it as CSV or xlsx."
         )
     if declared := re.match(r'"?sep=(.)"?[^\r\n]*', text):
         separator, text = separator or declared[1], text[declared.end() :]

@@ -1,0 +1,57 @@
+"""What a region and period with no row means."""
+
+import numpy as np
+
+from arealis.arrays import Bools, Floats
+from arealis.intake.counts.cells import Cells
+from arealis.intake.findings import Findings, counted
+from arealis.intake.tables.marks import Outcomes, suppression_bounds
+from arealis.intake.tables.sources import Source
+from arealis.intake.tables.table import Table
+from arealis.intake_spec import IntakeSpec
+
+
+def fill_absent(
+    cells: Cells, absent: Bools, table: Table, outcomes: Outcomes, spec: IntakeSpec, findings: Findings
+) -> Bools:
+    """Write the meaning into `cells`. Returns the single strata that are to be left out of their cell's sums."""
+    source = Source.of(table)
+    meaning = spec.table.absent_rows or source.absent_rows
+    published = outcomes.exact[~np.isnan(outcomes.exact)]
+    if not spec.table.absent_rows:  # a publisher's rule covers only the regions and periods that were asked for
+        absent = absent & ~absent.all(axis=(0, 2), keepdims=True) & ~absent.all(axis=(0, 1), keepdims=True)
+    if not absent.any():
+        return absent
+    if meaning is None:
+        return _unexplained(cells, absent, published, findings)
+    read_as: str = meaning
+    if meaning == "zero":
+        cells.low[absent] = cells.high[absent] = 0
+    elif meaning == "suppressed":
+        least, most = suppression_bounds("", f"In {table.source}, an absent row", spec, source, published, findings)
+        cells.low[absent], cells.high[absent], cells.suppressed[absent] = least, most, True
+        read_as = f"suppressed, {least} to {most}"
+    why = "" if spec.table.absent_rows else f", since {source.name} leaves those out"
+    findings.info("absent_rows", f"{counted(absent.sum(), 'cell')} with no row read as {read_as}{why}.")
+    return np.zeros_like(absent)
+
+
+def _unexplained(cells: Cells, absent: Bools, published: Floats, findings: Findings) -> Bools:
+    has_zeros = bool((published == 0).any())
+    whole = absent.all(axis=0)
+    if whole.any():
+        hint = " The table holds no zero at all, so rows of zeros may have been left out, which overstates risk."
+        findings.warn(
+            "absent_rows",
+            f"{counted(whole.sum(), 'cell')} with no row read as missing."
+            + hint * (not has_zeros and not (published % 1 > 0).any())
+            + ' If absent rows are zeros, set table.absent_rows to "zero".',
+        )
+    if (partial := absent & ~whole).any():
+        cells.low[partial] = cells.high[partial] = 0
+        fate = "left out of both count and denominator" if has_zeros else "read as zero, since the table has no zero"
+        findings.warn(
+            "absent_strata",
+            f"{counted(partial.sum(), 'absent row')} of single strata {fate}. To change that, set table.absent_rows.",
+        )
+    return partial & has_zeros

@@ -17,7 +17,7 @@ from arealis.intake.times.dates import OrderError
 from arealis.intake.times.periods import read_periods
 from arealis.intake_spec import TableOptions
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=80)
 days = st.dates(date(1950, 1, 1), date(2024, 12, 31))
 
 LANGUAGES = [

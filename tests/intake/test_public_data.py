@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from arealis.intake import MendableError, read_files
+from arealis.models import resolve
 from arealis.spec import parse_spec
 from tests.intake.samples import said
 from tests.shared_data import DATA, needs_shared
@@ -74,3 +75,17 @@ def test_pennsylvanias_expected_counts_sum_to_its_observed():
 )
 def test_neighbours_are_those_published(name, pairs, parts):
     assert (len(read(name).panel.neighbours), [len(part) for part in read(name).parts]) == (pairs, parts)
+
+
+@pytest.mark.parametrize(
+    ("name", "table"),
+    [
+        ("wonder_ohio_overdose", "raw/*.txt"),
+        ("scotland_lip_cancer", "table.csv"),
+        ("glasgow_respiratory", "table.csv"),
+        ("germany_measles_weekly", "table.csv"),
+    ],
+)
+def test_an_awkward_panel_has_a_model_that_accepts_it(name, table):
+    intake = read(name, table)
+    assert resolve(intake.panel, intake.spec).family == "poisson"

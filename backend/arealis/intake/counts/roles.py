@@ -127,7 +127,7 @@ def _guess_population(
 
 def _tokens(column: str) -> list[str]:
     """Its words, and any number that could be an age."""
-    return vocabulary.words(column) + re.findall(r"(?<!\d)\d\d?(?!\d)", column)
+    return [*vocabulary.words(column), *re.findall(r"(?<!\d)\d\d?(?!\d)", column)]
 
 
 def _trials(others: dict[str, Floats], outcome: Floats | None) -> list[str]:

@@ -54,8 +54,10 @@ def could_identify(table: Table, column: str) -> bool:
 
 
 def _holds_fractions(texts: pd.Series) -> bool:
-    grouped = texts.str.fullmatch(r"\d{1,3}([.,]\d{3})+").mean() > 0.9  # codes that a spreadsheet gave thousands marks
-    return texts.str.fullmatch(r"-?\d*[.,]\d*[1-9]\d*").mean() > 0.5 and not grouped
+    sample = texts[:200].tolist()
+    fractions = sum(bool(re.fullmatch(r"-?\d*[.,]0*[1-9]\d*", text)) for text in sample)
+    grouped = sum(bool(re.fullmatch(r"\d{1,3}([.,]\d{3})+", text)) for text in sample)  # as a spreadsheet shows codes
+    return fractions > len(sample) / 2 and grouped <= 0.9 * len(sample)
 
 
 def with_compound_keys(table: Table) -> Table:

@@ -5,8 +5,10 @@ import os
 import signal
 import sys
 import threading
+import warnings
 
 from celery import signals
+from celery.exceptions import SecurityWarning
 from celery.worker import state
 
 from arealis.models import compile_kernels
@@ -37,6 +39,7 @@ def _stop_with_parent() -> None:
 def work(settings: Settings, *, with_parent: bool = False) -> None:
     configure_logging()
     signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery replaces that logging with its own
+    warnings.simplefilter("ignore", SecurityWarning)  # about running as root, for fear of pickle, which is refused
     os.nice(_NICENESS)
     store = Store(settings)
     store.migrate()
@@ -46,7 +49,7 @@ def work(settings: Settings, *, with_parent: bool = False) -> None:
     def run_next_fit() -> None:
         with upkeep.busy:
             try:
-                if fit := jobs.claim_next(store, upkeep.worker_id):
+                if not _asked_to_stop() and (fit := jobs.claim_next(store, upkeep.worker_id)):
                     Run(store, fit, _asked_to_stop).carry_out()
             except Exception:  # Celery would log the exception's own words, which may quote data
                 log.exception("A task was dropped. Its fit will be taken up again.")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from arealis.cli import inputs
-from arealis.cli.progress import progress_bar
+from arealis.cli.progress import in_words, progress_bar
 from arealis.errors import InputError
 from arealis.spec import Spec
 
@@ -48,7 +48,7 @@ def _prepare(given: inputs.Inputs, spec: Spec, out: Path, show_findings: bool) -
 
 def _run(given: inputs.Inputs, intake: "Intake", spec: Spec, out: Path) -> "Fit":
     """An earlier fit in the folder is replaced only once this one has finished."""
-    from arealis.results import TABLE_NAMES, Fit, run_fit
+    from arealis.results import Fit, run_fit
     from arealis.views.study import save_context
 
     inputs.make_folder(out)
@@ -59,8 +59,6 @@ def _run(given: inputs.Inputs, intake: "Intake", spec: Spec, out: Path) -> "Fit"
         run_fit(intake.panel, spec, working, on_progress=show)
         save_context(working, intake, given.table or given.regions)
         if stored.exists():
-            for name in TABLE_NAMES:
-                (out / f"{name}.csv").unlink(missing_ok=True)
             shutil.rmtree(stored)
         working.rename(stored)
     result = Fit.open(stored)
@@ -69,7 +67,7 @@ def _run(given: inputs.Inputs, intake: "Intake", spec: Spec, out: Path) -> "Fit"
     for warning in summary["warnings"]:
         print(f"warning: {warning}", file=sys.stderr)
     verdict = "converged" if summary["converged"] else "DID NOT CONVERGE"
-    diagnostics = f"least ESS {summary['min_ess']:.0f}, greatest R-hat {summary['max_r_hat']:.3f}"
+    diagnostics = in_words(min_ess=summary["min_ess"], max_r_hat=summary["max_r_hat"])
     print(f"{spec.model} {verdict} in {summary['seconds']:.0f} s ({diagnostics}). Results: {out}", file=sys.stderr)
     return result
 

@@ -12,13 +12,9 @@ if TYPE_CHECKING:
     from arealis.results import Progress
 
 
-def _details(progress: "Progress") -> str:
-    known = (
-        ("about {:.0f} s left", progress.seconds_left),
-        ("ESS {:.0f}", progress.min_ess),
-        ("R-hat {:.3f}", progress.max_r_hat),
-    )
-    return ", ".join(wording.format(value) for wording, value in known if value is not None)
+def in_words(min_ess: float | None, max_r_hat: float | None, seconds_left: float | None = None) -> str:
+    figures = {"least ESS {:.0f}": min_ess, "greatest R-hat {:.3f}": max_r_hat, "about {:.0f} s left": seconds_left}
+    return ", ".join(wording.format(value) for wording, value in figures.items() if value is not None)
 
 
 @contextmanager
@@ -33,7 +29,8 @@ def progress_bar(label: str) -> Iterator[Callable[["Progress"], None]]:
 
         def show(progress: "Progress") -> None:
             description = f"{label}: {progress.stage}"
-            bar.update(task, description=description, completed=progress.fraction, details=_details(progress))
+            details = in_words(progress.min_ess, progress.max_r_hat, progress.seconds_left)
+            bar.update(task, description=description, completed=progress.fraction, details=details)
             if not console.is_terminal and progress.stage not in stages:
                 stages.add(progress.stage)
                 console.print(description, markup=False, highlight=False)

@@ -7,7 +7,7 @@ from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
 from arealis.service.gate import Gate
-from arealis.service.refusals import answer_errors
+from arealis.service.refusals import HANDLERS
 from arealis.service.routers import admin, datasets, exports, fits, general, results, session, views
 from arealis.service.schemas import Refusal
 from arealis.service.settings import Settings
@@ -26,12 +26,12 @@ def create_api(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         dependencies=[Depends(_TOKEN)] if settings.accounts else [],
         responses={"4XX": {"model": Refusal, "description": "Refused."}},
+        exception_handlers=dict(HANDLERS),
         generate_unique_id_function=lambda route: route.name,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
     api.state.store = Store(settings)
     api.add_middleware(Gate, store=api.state.store)
-    answer_errors(api)
     # `results` comes last because its /fits/{fit_id}/{table} matches every other route's last word.
     for resource in (general, datasets, fits, exports, views, session, admin, results):
         api.include_router(resource.router)

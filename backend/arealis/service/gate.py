@@ -1,12 +1,11 @@
 """The API's entrance. It runs before any route and before a body is read, so a new route is closed by default."""
 
-from sqlalchemy.exc import SQLAlchemyError
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from arealis.service.credentials import identify
-from arealis.service.refusals import refusal, refusal_for
+from arealis.service.refusals import refusal_for
 from arealis.service.store import Store
 
 PROBES = {("GET", "/health"), ("GET", "/ready")}
@@ -42,14 +41,26 @@ class Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self.app(scope, receive, send)
+        answering = False
+
+        async def send_answer(message: Message) -> None:
+            nonlocal answering
+            answering = True
+            await send(message)
+
+        try:
+            await self._admit(scope, receive, send_answer)
+        except Exception as error:
+            refused = refusal_for(error)
+            if not answering:
+                await refused(scope, receive, send)
+
+    async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
         request = HTTPConnection(scope)
         route = scope.get("method"), scope["path"].removeprefix(scope.get("root_path", ""))
-        try:
-            caller = None if route in PROBES else await identify(self.store, request)
-        except SQLAlchemyError as error:
-            return await refusal_for(error)(scope, receive, send)
+        caller = None if route in PROBES else await identify(self.store, request)
         if caller is None and route not in OPEN_TO_ALL:
-            return await refusal(401, SIGN_IN_FIRST)(scope, receive, send)
+            raise HTTPException(401, SIGN_IN_FIRST)
         megabytes = self.store.settings.max_upload_mb if route == _UPLOAD else _OTHER_BODIES_MB
         scope["arealis.caller"] = caller
         await self.app(scope, _limited(receive, request.headers.get("content-length", ""), megabytes), send)

@@ -3,8 +3,9 @@
 import json
 import logging
 from http import HTTPStatus
+from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
 from sqlalchemy.exc import IntegrityError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
@@ -67,15 +68,13 @@ def refusal_for(error: Exception) -> Response:
         part = "storage" if isinstance(error, StorageError) else "database"
         log.warning("The %s cannot be used.", part)
         return refusal(503, f"The {part} cannot be used just now. Try again shortly.", headers={"Retry-After": "5"})
-    if isinstance(error, OSError):
-        log.error("A file could not be used.", exc_info=error)
+    log.error("A request failed.", exc_info=error)
     return refusal(500, "Arealis failed unexpectedly. The server's log says where.")
 
 
-def answer_errors(api: FastAPI) -> None:
-    async def handle(_: Request, error: Exception) -> Response:
-        return refusal_for(error)
+async def _refuse(_: Request, error: Exception) -> Response:
+    return refusal_for(error)
 
-    expected = (HTTPException, RequestValidationError, InputError, IntegrityError, StaleDataError)
-    for kind in (*expected, OperationalError, PoolTimeoutError, OSError, Exception):
-        api.add_exception_handler(kind, handle)
+
+# In place of FastAPI's own handlers. The gate answers for every other exception.
+HANDLERS: dict[Any, Any] = {HTTPException: _refuse, RequestValidationError: _refuse}

@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 
 from arealis.intake import Intake
 from arealis.models import resolve
+from arealis.models.covariates import without_lead_in
 from arealis.service import audit, jobs, trash
 from arealis.service.accounts import digest
 from arealis.service.datasets import StoredDataset
@@ -66,7 +67,7 @@ def submit(
             owner_id=owner.id,
             dataset_id=dataset.record.id,
             spec=spec.model_dump(mode="json"),
-            periods=list(intake.panel.timeline.labels),
+            periods=list(without_lead_in(intake.panel, spec.covariate_terms).timeline.labels),
             frequency=intake.panel.timeline.frequency,
             batch=batch,
             position=position,

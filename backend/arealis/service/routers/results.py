@@ -126,7 +126,7 @@ def slopes(
     rows: Rows,
     increment: Annotated[list[str] | None, Query(description="A covariate and its rise, as in pm10:10.")] = None,
 ) -> Response:
-    """Covariates' effects, as the relative risk for a rise."""
+    """Each region's effect of a `varying` covariate, as the relative risk for a rise."""
     table = found.fit.slopes(parse_increments(increment)) if increment else found.table("slopes")
     return _answer(found, rows, "slopes", table)
 

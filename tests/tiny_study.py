@@ -8,6 +8,8 @@ REGIONS = [f"0{number}" for number in range(1, 10)]
 PERIODS = [f"2020-{month:02d}" for month in range(1, 11)]
 
 QUICK = {"model": "car", "sampler": {"target_ess": 20, "chains": 2}}
+# For tests that need a result but do not judge it: stopped at its first few draws.
+BRIEF = {"model": "car", "sampler": {"chains": 2, "max_seconds": 0.001}}
 
 
 def lasting(seconds, **keys):
@@ -51,7 +53,7 @@ def upload(client, table=None):
     return post_files(client, table).raise_for_status().json()["id"]
 
 
-def submit(client, dataset, spec=QUICK):
+def submit(client, dataset, spec=BRIEF):
     response = client.post("/fits", json={"dataset": dataset, "spec": spec})
     assert response.status_code == 202, response.text
     return response.json()["id"]

@@ -1,0 +1,97 @@
+"""Arealis installed outside the checkout.
+
+To stay quick, the new environment borrows this one's third-party packages, and the last two tests check that
+those are all declared. benchmarks/fresh_install.sh installs everything afresh.
+"""
+
+import ast
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from tests.servers import Server, environment
+from tests.tiny_study import BRIEF
+
+ROOT = Path(__file__).resolve().parents[2]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def run(*command, cwd):
+    result = subprocess.run(command, cwd=cwd, env=environment(), capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def names(requirements):
+    return {canonicalize_name(Requirement(text).name) for text in requirements}
+
+
+def copy_of_the_checkout(folder):
+    for name in run("git", "ls-files", "-co", "--exclude-standard", "-z", cwd=ROOT).split("\0"):
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(ROOT / name, folder / name)
+    return folder
+
+
+def wheel(source):
+    run(sys.executable, "-m", "build", "--no-isolation", cwd=source)  # by way of the source archive
+    return next(source.glob("dist/*.whl"))
+
+
+def git_url(source):
+    run("git", "init", cwd=source)
+    run("git", "add", ".", cwd=source)
+    run("git", "-c", "user.name=test", "-c", "user.email=", "commit", "--no-gpg-sign", "-m", "Copy", cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+@pytest.mark.parametrize("package", [wheel, git_url])
+def test_an_installed_copy_runs_the_example(kernels, tmp_path, package):
+    python, arealis = tmp_path / "env/bin/python", tmp_path / "env/bin/arealis"
+    venv.create(tmp_path / "env", symlinks=True)
+    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile"]
+    run(python, "-m", "pip", "install", *offline, package(copy_of_the_checkout(tmp_path / "source")), cwd=tmp_path)
+    shutil.rmtree(tmp_path / "source")
+    assert run(python, "-c", "import arealis_worker as w; print(w.__file__)", cwd=tmp_path).startswith(str(tmp_path))
+
+    (tmp_path / "spec.json").write_text(json.dumps(BRIEF))
+    run(arealis, "fit", "--example", "california", "--spec", "spec.json", "--out", "out", cwd=tmp_path)
+    assert len((tmp_path / "out/regions.csv").read_text().splitlines()) == 1 + 58
+
+    with Server(tmp_path / "home", arealis=[arealis]) as server:
+        assert "/assets/" in server.client.get(server.url).text
+        dataset = server.client.post("/examples/california/dataset").json()["id"]
+        fit = server.wait_for(server.client.post("/fits", json={"dataset": dataset, "spec": BRIEF}).json()["id"])
+        assert len(server.client.get(f"/fits/{fit['id']}/regions").raise_for_status().json()) == 58
+
+
+def test_every_package_that_the_source_imports_is_declared():
+    imported = set()
+    for path in (path for top in ("backend", "worker", "frontend") for path in (ROOT / top).rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                modules = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                imported |= {module.partition(".")[0] for module in modules if module}
+    outside = {name for name in imported - sys.stdlib_module_names if not name.startswith("arealis")}
+    # These come with Celery, FastAPI and pydantic, which choose their versions.
+    declared = names(PROJECT["dependencies"]) | {"kombu", "starlette", "pydantic-core"}
+    distributions = packages_distributions()
+    assert {name for name in outside if not names(distributions[name]) & declared} == set()
+
+
+def test_every_declared_package_has_a_plain_pin():
+    pins = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    assert all(Requirement(pin).url is None and "==" in pin for pin in pins)
+    assert names(PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]) <= names(pins)

@@ -1,0 +1,30 @@
+"""Keep a small store as this version writes it: python -m tests.service.stores.write
+
+Run it when a stored format changes, under a new version number. Never replace a released version's store.
+"""
+
+import json
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from arealis.service.backup import write_backup
+from tests.service.local_site import Site
+from tests.tiny_study import BRIEF, submit, upload
+
+with TemporaryDirectory() as workspace:
+    folder = Path(workspace)
+    site = Site(folder / "home", accounts=True)
+    client = site.member("admin", admin=True)
+    dataset = upload(client)
+    done, queued = (submit(client, dataset, BRIEF | {"model": "hcar", "varying": ["pm10"]}) for _ in range(2))
+    site.work()
+    questions = ["parameters", "regions", "cells?region=05", "exceedance?threshold=1.1&region=05", "at?date=2020-03-02"]
+    paths = [f"/datasets/{dataset}/panel?region=05", *(f"/fits/{done}/{question}" for question in questions)]
+    answers = {path: client.get(path).raise_for_status().json() for path in paths}
+    (folder / "answers.json").write_text(json.dumps({"done": done, "queued": queued, "answers": answers}))
+    client.delete("/session")
+    write_backup(site.store, folder / "backup.zip")
+    site.store.engine.dispose()
+    shutil.make_archive(str(Path(__file__).parent / version("arealis")), "zip", folder)

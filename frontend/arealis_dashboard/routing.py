@@ -50,24 +50,27 @@ def connect(site: Dash) -> None:
     def api() -> Api:
         return Api(site.server.state.api, ctx.headers)
 
-    @site.callback(
-        Output("bar", "children"), Output("page", "children"), Output("shown", "data"), Input("address", "data")
-    )
-    async def show(asked: Json | None) -> tuple[Any, Any, Any]:
-        if asked is None:
-            return no_update, no_update, no_update
+    async def draw(asked: Json) -> tuple[Any, Any, Any]:
         address, session = Address.parse(asked["url"]), {"accounts": False, "user": None}
         try:
             session = await api().get("/session")
             page = await _page(Visit(api(), address, session))
         except InputError as refusal:
+            if asked.get("undo"):  # a field was given a bad value: say so, and keep the other choices
+                return await draw({"url": asked["undo"], "refused": str(refusal), "at": asked["at"]})
             page = _refusal(address, str(refusal))
         except Exception:  # or the browser would wait for ever
             log.exception("A page could not be drawn.")
             page = _refusal(address, _UNEXPECTED)
-        # The key keeps a page's elements, and the focus, from one drawing to the next, but not between pages.
+        # The id keeps a page's elements, and the focus, from one drawing to the next, but not between pages.
         content = html.Div(page.content, id=f"at:{address.path}", className="stack")
         return shell.bar(page, session), content, asked | {"title": page.title, "live": page.live}
+
+    @site.callback(
+        Output("bar", "children"), Output("page", "children"), Output("shown", "data"), Input("address", "data")
+    )
+    async def show(asked: Json | None) -> tuple[Any, Any, Any]:
+        return await draw(asked) if asked else (no_update, no_update, no_update)
 
     @site.callback(
         Output("outcome", "data"),

@@ -10,9 +10,9 @@ _OFFLINE = ["--disable-background-networking", "--disable-component-update", "--
 _PATIENCE = 60_000
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
-    """The system's Chromium, or else Playwright's own."""
+    """The system's Chromium, or else Playwright's own. Per module, as Playwright holds the thread's event loop."""
     expect.set_options(timeout=_PATIENCE)
     with sync_playwright() as playwright:
         found = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -46,7 +46,7 @@ class Driver:
 
     def settle(self):
         self.page.wait_for_function(
-            """document.querySelector("h1") && !document.querySelector("main[aria-busy]")
+            """document.querySelector("h1") && !document.querySelector("[aria-busy=true]")
                && [...document.querySelectorAll(".map-host")].every((host) => host.firstChild)"""
         )
 

@@ -96,8 +96,8 @@ def test_the_example_flags_its_planted_outlier(user, server):
     assert read_risk(user, server, fit, IMPERIAL, "2019-12")[0] > 1
 
     user.click("See outliers")
-    assert read_outlier(user, server, fit, FRESNO) == "Probability >99%: outlier"
-    assert "outlier" not in read_outlier(user, server, fit, ALAMEDA)
+    assert read_outlier(user, server, fit, FRESNO) == "Outlier probability >99%: flagged"
+    assert "flagged" not in read_outlier(user, server, fit, ALAMEDA)
     expect(user.page.get_by_role("row").nth(1)).to_contain_text("Fresno")
     user.sees("Fresno against its neighbours")
 

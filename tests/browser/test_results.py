@@ -82,7 +82,14 @@ def test_an_unconverged_fit_says_so_everywhere_and_users_text_stays_text(user, s
     assert longer["spec"]["sampler"]["max_seconds"] > 0.5
 
 
-def test_a_damaged_link_is_explained(user, tiny_fit):
+def test_a_bad_value_or_a_damaged_link_is_explained(user, tiny_fit):
+    user.open(f"/fits/{tiny_fit['id']}?view=risk&show=exceedance&threshold=2")
+    user.page.get_by_label("Threshold").fill("0")
+    user.page.keyboard.press("Enter")
+    user.sees("should be greater than 0")
+    expect(user.page.get_by_label("Threshold")).to_have_value("2")
+    assert user.page.url.endswith("threshold=2")
+
     user.open(f"/fits/{tiny_fit['id']}?view=risk&period=1999")
     user.sees("There is no period '1999'")
     user.click("Open this page afresh")

@@ -277,11 +277,11 @@ def change_view(study: Study, state: ViewState) -> View:
     )
     start, end = _pair(study, state)
     if show == "between":
-        view.controls += [study.period_control("start", "From", start), study.period_control("period", "To", end)]
+        view.controls[1:1] = [study.period_control("start", "From", start), study.period_control("period", "To", end)]
     if isinstance(main, SmallMaps) and show == "years":
         names = {name: name.replace("-", " to ") for name in _transitions(study)}
         value = parts.chosen(names, state.transition)
-        view.controls.append(Control(style="select", key="transition", label="Step", value=value, options=names))
+        view.controls.insert(1, Control(style="select", key="transition", label="Step", value=value, options=names))
     if isinstance(main, Map):
         changes = _between(study, state) if show == "between" else steps(study, state.part).at(end)
         view.side = [*(_movers(study, state, changes, way) for way in (1, -1)), meaning(study, state, show == "change")]

@@ -9,10 +9,11 @@ from arealis.views.document import Axis, Block, Chart, Key, Map, Statement, Tabl
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
-VERDICTS = {"outlier": "Outlier", "possible": "Possible", "": ""}
+_VERDICTS = {"outlier": "Outlier", "possible": "Possible", "": ""}
+_FLAGS = {"outlier": ": flagged", "possible": ": possible", "": ""}
 MEANING = Statement(
     title="How to read this",
-    text="An outlier's course over time departs from its neighbours' more than the model expects. It need not have "
+    text="An outlier's level or course departs from its neighbours' more than the model expects. It need not have "
     f"high risk. Above {scales.OUTLIER:.0%} a region is flagged; above {scales.POSSIBLE_OUTLIER:.0%} it is a possible "
     "outlier. Check its reporting and coding before looking for a cause.",
 )
@@ -54,7 +55,7 @@ def outlier_map(study: Study, state: ViewState) -> Map:
         ),
         fills=scales.OUTLYING.fills(table["p_outlier"].to_numpy()).tolist(),
         hover=[
-            f"Probability {wording.probability(row.p_outlier)}{': ' + VERDICTS[row.flag].lower() if row.flag else ''}\n"
+            f"Outlier probability {wording.probability(row.p_outlier)}{_FLAGS[row.flag]}\n"
             f"Score Q {wording.estimate(row.q_mean, row.q_lower, row.q_upper)}"
             for row in table.itertuples()
         ],
@@ -95,7 +96,7 @@ def ranked_table(study: Study) -> Table:
         region: [
             wording.probability(table["p_outlier"].iloc[region]),
             wording.number(table["q_mean"].iloc[region]),
-            VERDICTS[table["flag"].iloc[region]],
+            _VERDICTS[table["flag"].iloc[region]],
         ]
         for region in ranking(study)[: min(max(flagged, 6), 50)]
     }

@@ -120,7 +120,11 @@ def exceedance_map(study: Study, state: ViewState) -> Map:
         subtitle=study.periods[period],
         legend=scales.EXCEEDANCE.legend("Probability"),
         fills=scales.EXCEEDANCE.fills(chances).tolist(),
-        hover=_hover(study, period, [f"Probability {wording.probability(chance)}" for chance in chances.tolist()]),
+        hover=_hover(
+            study,
+            period,
+            [f"Probability {wording.probability(chance)} above {threshold:g}" for chance in chances.tolist()],
+        ),
     )
 
 
@@ -197,16 +201,20 @@ def risk_over_time(study: Study, state: ViewState) -> SmallMaps:
     return SmallMaps(name="risk-over-time", title=f"{measure(study)} over time", legend=legend, maps=maps)
 
 
-def highest_table(study: Study, state: ViewState) -> Table:
-    period = study.period_index(state.period)
+def _estimate_table(study: Study, period: int, regions: list[int], title: str, note: str = "") -> Table:
     mean, lower, upper = (estimates(study, name)[:, period] for name in ("mean", "lower", "upper"))
     rough = imprecise(study, period)
     rows = {
         region: [wording.number(mean[region]) + "*" * int(rough[region]), wording.span(lower[region], upper[region])]
-        for region in parts.highest(mean)
+        for region in regions
     }
-    note = "* Too imprecise to publish" if rough[list(rows)].any() else ""
-    return parts.region_table(study, f"Highest in {study.periods[period]}", note, ["Estimate", "95% interval"], rows)
+    note = f"* {note or 'Too imprecise to publish'}" if rough[regions].any() else ""
+    return parts.region_table(study, f"{title} in {study.periods[period]}", note, ["Estimate", "95% interval"], rows)
+
+
+def highest_table(study: Study, state: ViewState) -> Table:
+    period = study.period_index(state.period)
+    return _estimate_table(study, period, parts.highest(estimates(study, "mean")[:, period]), "Highest")
 
 
 def _exceedance_table(study: Study, state: ViewState) -> Table:
@@ -216,6 +224,13 @@ def _exceedance_table(study: Study, state: ViewState) -> Table:
     rows = {region: [wording.probability(chances[region]), wording.number(mean[region])] for region in order}
     note = f"{wording.counted(int((chances >= HOTSPOT).sum()), 'region')} at {HOTSPOT:.0%} or more"
     return parts.region_table(study, f"Most likely above {threshold:g}", note, ["Probability", "Relative risk"], rows)
+
+
+def _uncertainty_table(study: Study, state: ViewState) -> Table:
+    period = study.period_index(state.period)
+    errors = _relative_error(study, period) if study.has_risk else estimates(study, "sd")[:, period]
+    note = f"{wording.counted(int(imprecise(study, period).sum()), 'region')} too imprecise to publish"
+    return _estimate_table(study, period, parts.highest(errors), "Least precise", note)
 
 
 def _hotspot_table(study: Study, state: ViewState) -> Table:
@@ -269,6 +284,8 @@ def risk_view(study: Study, state: ViewState) -> View:
         controls.append(Control(style="number", key="threshold", label="Threshold", value=threshold_of(study, state)))
     if show == "periods":
         return View(controls=[*controls, study.period_control("period", "Up to", period)], main=main)
-    table = {"exceedance": _exceedance_table, "hotspots": _hotspot_table}.get(show, highest_table)
+    table = {"exceedance": _exceedance_table, "uncertainty": _uncertainty_table, "hotspots": _hotspot_table}.get(
+        show, highest_table
+    )
     slider = None if show == "hotspots" else study.slider(period)
     return View(controls=controls, main=main, slider=slider, side=[table(study, state), meaning(study, show)])

@@ -122,6 +122,7 @@
   async function drawMap(host) {
     const text = host.dataset.map, settings = JSON.parse(text), url = settings.outline;
     if (!outlines.has(url)) outlines.set(url, fetched(url));
+    host.ariaBusy = "true";
     try {
       const outline = await outlines.get(url);
       if (host.dataset.map !== text) return;
@@ -131,6 +132,7 @@
       outlines.delete(url);
       host.textContent = `The map could not be drawn. ${error.message}`;
     }
+    host.ariaBusy = null;
   }
 
   class Slider {

@@ -27,17 +27,17 @@
     }, PATIENCE_MS);
   }
 
-  function draw(quietly) {
+  function draw(quietly, undo) {
     clearTimeout(redraw);
     if (!quietly) document.getElementById("page").setAttribute("aria-busy", "true");
     expectAnswer();
-    send("address", { url: here() });
+    send("address", { url: here(), undo });
   }
 
-  function go(url) {
+  function go(url, undo) {
     if (url === "/sign-in") return location.assign(url);
     if (url !== here()) history.pushState(null, "", url);
-    draw();
+    draw(false, undo);
   }
 
   function moved(move) {
@@ -92,6 +92,10 @@
           clearInterval(watch);
           main.removeAttribute("aria-busy");
         }
+        if (page.refused) {
+          history.replaceState(null, "", page.url);
+          toast(page.refused, { failed: true });
+        }
         document.title = `${page.title} · Arealis`;
         if (drawn && drawn.pathname !== location.pathname) {
           main.focus();
@@ -118,7 +122,9 @@
           if (after !== before && after !== now.get(key)) move[key] = after;
         });
         if ("covariate" in move) move.increment = null;
-        if (Object.keys(move).length) go(moved(move));
+        if (!Object.keys(move).length) return;
+        toast();
+        go(moved(move), here());
       },
     },
   };

@@ -24,7 +24,7 @@ async def change_password(visit: Visit) -> Outcome:
 @action
 async def make_token(visit: Visit) -> Outcome:
     token = await visit.api.call("POST", "/tokens", {"name": visit.form["token"].strip()})
-    return Outcome(message=f"Copy this token now; it is not shown again: {token['token']}", stays=True)
+    return Outcome(message=f"Copy this token now; it is not shown again:\n{token['token']}", stays=True)
 
 
 @action

@@ -65,7 +65,12 @@ async def page(visit: Visit) -> Page:
     people = sorted((await visit.api.get("/users", limit=500))["items"], key=lambda person: person["name"].casefold())
     audit = await visit.api.get("/audit", limit=25, offset=visit.address.query.get("offset"))
     events = [
-        [widgets.when(event["time"]), *(event[key] or "" for key in ("user", "action", "kind", "item", "detail"))]
+        [
+            widgets.when(event["time"]),
+            event["user"],
+            event["action"].replace("_", " "),
+            *(event[key] or "" for key in ("kind", "detail", "item")),
+        ]
         for event in audit["items"]
     ]
     newcomer = [fields.plain("person", "Name"), fields.plain("password", "First password", secret="new-password")]
@@ -77,7 +82,7 @@ async def page(visit: Visit) -> Page:
         ),
         widgets.card(
             "Who did what",
-            widgets.table("Audit log", ["When", "Who", "Did", "Kind", "Item", "Detail"], events, "scrolls tall"),
+            widgets.table("Audit log", ["When", "Who", "Did", "Kind", "Which", "Id"], events, "scrolls tall"),
             widgets.pager(visit.address, audit),
         ),
     ]

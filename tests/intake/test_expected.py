@@ -56,7 +56,7 @@ def test_totals_are_used_where_strata_do_not_add_up(read, by_age):
     totals = by_age.groupby(["fips", "year"], as_index=False)[["population", "cases"]].sum().assign(age="All ages")
     intake = read(pd.concat([totals, by_age.query("age != '65+'")]))
     np.testing.assert_array_equal(intake.panel.observed, by_cell(by_age, by_age["cases"]))
-    assert "totals_used" in warned(intake)
+    assert "totals_used" in warned(intake) and intake.spec.columns.strata == ["age"]
 
 
 def test_overlapping_strata_are_refused(question, by_age):

@@ -71,7 +71,7 @@ def tabulate(
         outcome=roles.outcome,
         expected=roles.expected or "",
         population=roles.population or (companions.populations and spec.columns.population) or "",
-        strata=[column for column in found if column in strata or column in (spec.columns.strata or ())],
+        strata=found,
     )
     grids = Grids(finishing.with_head_counts(cells, roles, spec), columns, roles.outcome)
     return _as_imputed_rates(grids, findings) if spec.table.impute else grids

@@ -1,10 +1,12 @@
 """Each rule of the job table, with a worker that the test moves by hand."""
 
 import errno
+import gc
 import itertools
 import shutil
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 from arealis.service import jobs, trash
@@ -192,3 +194,43 @@ def test_files_are_still_removed_if_the_storage_was_down_at_the_deletion(site, m
     assert site.files()
     trash.empty(site.store)
     assert site.files() == []
+
+
+def test_the_embedded_broker_gets_its_connections_back(site):
+    """Kombu leaves that to the garbage collector, and then a page that polls readiness drains the pool."""
+    gc.disable()
+    try:
+        before = psutil.Process().num_fds()
+        for _ in range(10):
+            site.store.broker.check()
+            site.store.broker.send()
+        assert psutil.Process().num_fds() <= before + 2
+    finally:
+        gc.enable()
+
+
+def test_a_finished_fit_waits_out_a_storage_outage(site, monkeypatch):
+    fit = submit(site.client, upload(site.client))
+    put, calls = site.store.storage.put, itertools.count()
+
+    def down_once(source, key):
+        if next(calls) == 2:
+            raise StorageError(errno.EIO, "down")
+        put(source, key)
+
+    monkeypatch.setattr(site.store.storage, "put", down_once)
+    site.work()
+    assert (state(site, fit)["status"], state(site, fit)["attempts"]) == ("done", 1)
+    assert all(site.client.get(f"/fits/{fit}/{table}").is_success for table in state(site, fit)["tables"])
+
+
+def test_a_damaged_checkpoint_costs_attempts_but_not_the_fit(site, tmp_path):
+    fit = submit(site.client, upload(site.client))
+    first = site.claim()
+    (tmp_path / "damaged").write_bytes(b"not a checkpoint")
+    site.store.storage.put(tmp_path / "damaged", f"{first.run_folder(first.run)}/checkpoint.npz")
+    jobs.report(site.store, first, stored_run=first.run)
+    jobs.recover(site.store)
+    while claimed := site.claim():
+        site.work(claimed)
+    assert state(site, fit)["status"] == "done"

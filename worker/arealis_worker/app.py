@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
 
 from celery import signals
@@ -36,6 +37,20 @@ def _stop_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
+def _exit(upkeep: Upkeep, status: int) -> None:
+    with upkeep.busy:
+        upkeep.stop()
+        logging.shutdown()
+        os._exit(status)  # an ordinary exit can crash a compile that is still running on its thread
+
+
+def _exit_when_asked(upkeep: Upkeep) -> None:
+    """As soon as any fit is handed back: Celery would first wait seconds on a broker that we owe nothing."""
+    while not _asked_to_stop():
+        time.sleep(0.1)
+    _exit(upkeep, 0)
+
+
 def work(settings: Settings, *, with_parent: bool = False) -> None:
     configure_logging()
     signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery replaces that logging with its own
@@ -57,17 +72,16 @@ def work(settings: Settings, *, with_parent: bool = False) -> None:
     if with_parent:
         threading.Thread(target=_stop_with_parent, daemon=True).start()
     threading.Thread(target=compile_kernels, daemon=True).start()
-    with upkeep.running():
-        worker = store.broker.celery.Worker(
-            hostname=f"arealis@{upkeep.worker_id}",
-            pool_cls="solo",
-            quiet=True,
-            redirect_stdouts=False,
-            without_mingle=True,
-            without_gossip=True,
-            without_heartbeat=True,
-        )
-        worker.start()
-    # An ordinary exit can crash a compile that is still running on its thread.
-    logging.shutdown()
-    os._exit(worker.exitcode or 0)
+    upkeep.start()
+    threading.Thread(target=_exit_when_asked, args=[upkeep], daemon=True).start()
+    worker = store.broker.celery.Worker(
+        hostname=f"arealis@{upkeep.worker_id}",
+        pool_cls="solo",
+        quiet=True,
+        redirect_stdouts=False,
+        without_mingle=True,
+        without_gossip=True,
+        without_heartbeat=True,
+    )
+    worker.start()
+    _exit(upkeep, worker.exitcode or 0)

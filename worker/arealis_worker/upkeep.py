@@ -4,8 +4,8 @@ import logging
 import shutil
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -29,23 +29,19 @@ class Upkeep:
         self._stopping = threading.Event()
         self._last_beat = self._in_touch_since = 0.0
         self._left_waiting: set[str] = set()
-
-    @contextmanager
-    def running(self) -> Iterator[None]:
-        self._beat()
         # The beat has a thread to itself, so that slow storage or a silent broker cannot delay it.
-        beating, sweeping = (
-            threading.Thread(target=self._repeat, args=[job], daemon=True) for job in (self._beat, self._sweep)
-        )
-        beating.start()
-        sweeping.start()
-        try:
-            yield
-        finally:
-            self._stopping.set()
-            beating.join()
-            with suppress(SQLAlchemyError):
-                jobs.retire(self._store, self.worker_id)
+        self._beating = threading.Thread(target=self._repeat, args=[self._beat], daemon=True)
+
+    def start(self) -> None:
+        self._beat()
+        self._beating.start()
+        threading.Thread(target=self._repeat, args=[self._sweep], daemon=True).start()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._beating.join()
+        with suppress(SQLAlchemyError):
+            jobs.retire(self._store, self.worker_id)
 
     def _repeat(self, job: Callable[[], None]) -> None:
         failing = False

@@ -1,6 +1,7 @@
 """`arealis serve` and `arealis worker`. They start the dashboard and the worker by name, importing neither."""
 
 import errno
+import gc
 import logging
 import signal
 import socket
@@ -110,6 +111,9 @@ def serve(
 
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+            # Collecting among the libraries' objects would only slow the start, the exit and the odd request.
+            gc.freeze()
+            gc.enable()
             await super().startup(sockets)
             print(f"Arealis is at {url} (Ctrl-C stops it). Its files are in {settings.home}.", file=sys.stderr)
             if browser:
@@ -129,6 +133,7 @@ def serve(
     with suppress(KeyboardInterrupt), ExitStack() as running:
         for _ in range(workers):
             running.enter_context(_supervised_worker())
+        gc.disable()
         Server(config).run([listener])
 
 

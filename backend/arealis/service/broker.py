@@ -37,7 +37,12 @@ class Broker:
         """A connection that fails at once, where Celery's own would wait for the broker to come back."""
         with self.celery.connection_for_write(transport_options={"max_retries": 0, **self._timeouts}) as connection:
             connection.ensure_connection(max_retries=0)
-            yield connection
+            channel = connection.default_channel
+            try:
+                yield connection
+            finally:
+                if hasattr(channel, "session"):  # the SQLite transport never closes it, and so drains its pool
+                    channel.session.close()
 
     def check(self) -> None:
         with self._connection() as connection:

@@ -63,7 +63,7 @@ def refusal_for(error: Exception) -> Response:
     if isinstance(error, IntegrityError | StaleDataError):
         return refusal(409, "Someone changed or deleted this at the same moment. Reload and try again.")
     if is_disk_full(error):
-        return refusal(507, "The server's disk is full, so nothing was saved. Delete some fits, then try again.")
+        return refusal(507, "The server's disk is full, so nothing was saved. Free some space on it, then try again.")
     if isinstance(error, OperationalError | PoolTimeoutError | StorageError):
         part = "storage" if isinstance(error, StorageError) else "database"
         log.warning("The %s cannot be used.", part)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from arealis.intake import Intake, MendableError
+from arealis.models.sampling.sampler import Stage
 from arealis.service.records import DatasetRecord, FitRecord, Status, User
 from arealis.spec import Spec
 
@@ -114,7 +115,7 @@ class NewDataset(Check, Dataset):
 
 
 class Progress(Answer):
-    stage: Literal["queued", "compiling", "warming up", "sampling", "summarising", "done"]
+    stage: Literal["queued", "done"] | Stage
     fraction: float
     seconds_left: float | None = None
     min_ess: float | None = None

@@ -30,7 +30,7 @@ class Priors(Section):
     """A set of priors with some replaced, as in `{"set": {"sigma": {"pc": [0.5, 0.01]}}}`."""
 
     base: PriorSet = "default"
-    set: dict[str, dict[str, list[float]]] = {}
+    set: dict[str, dict[str, list[float]]] = Field(default={})
 
 
 class ModelOptions(Section):
@@ -61,9 +61,9 @@ class Spec(IntakeSpec):
 
     model: str | None = None
     family: Family | None = None
-    covariates: list[str | Covariate] = []
-    varying: list[str] = []
-    extras: list[Extra] = []
+    covariates: list[str | Covariate] = Field(default=[])
+    varying: list[str] = Field(default=[])
+    extras: list[Extra] = Field(default=[])
     priors: PriorSet | Priors = "default"
     options: ModelOptions = ModelOptions()
     report: Report = Report()

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from arealis.errors import InputError
 from arealis.models.priors import Line
 from arealis.models.terms import transitions
-from arealis.models.terms.autoregressive import Autoregressive
+from arealis.models.terms.autoregressive import Autoregressive, AutoregressiveByPeriod
 from arealis.models.terms.base import Setting, Term
 from arealis.models.terms.bym2 import Bym2
 from arealis.models.terms.matern import RegionCurves, SharedCurve
@@ -164,7 +164,7 @@ _ENTRIES = [
         "Like leroux-ar, but some periods bring more change than others.",
         "baseline",
         "quick",
-        lambda s: [Autoregressive(s, car(s), scale_per_period=True)],
+        lambda s: [AutoregressiveByPeriod(s, car(s))],
         fewest_periods=2,
     ),
     Entry(

@@ -90,11 +90,13 @@ class Family(ABC):
         return self.mean(eta, np.ones(1, dtype=eta.dtype)) / (self.reference or np.nan)
 
     def _shrunk_rates(self) -> Floats:
-        """Outcome per unit of size: each cell drawn towards its region, and each region towards the map."""
+        """Outcome per unit of size: each cell drawn towards the product of its region's and its period's rates."""
         counts, sizes = np.nan_to_num(self.rough_outcome), np.where(self.is_informative, self.sizes, 0)
         overall = (counts.sum() + 0.5) / (sizes.sum() + 1)
-        regional = (counts.sum(axis=1, keepdims=True) + 1) / (sizes.sum(axis=1, keepdims=True) + 1 / overall)
-        return (counts + 2) / (sizes + 2 / regional)
+        by_region, by_period = (
+            (counts.sum(axis, keepdims=True) + 1) / (overall * sizes.sum(axis, keepdims=True) + 1) for axis in (1, 0)
+        )
+        return (counts + 2) / (sizes + 2 / (overall * by_region * by_period))
 
 
 def _refuse_cells(panel: Panel, faulty: Bools, fault: str) -> None:

@@ -83,6 +83,24 @@ class Model:
         values = with_constants(natural[: self.edges[0]])
         return all(term.admits(values) for term in self.terms)
 
+    @cached_property
+    def region_scales(self) -> Ints | None:
+        """The parameters sigma_i."""
+        return next((term.region_scales for term in self.terms if term.region_scales is not None), None)
+
+    @cached_property
+    def has_wall(self) -> bool:
+        return any(term.has_wall for term in self.terms)
+
+    def wall_normal(self, natural: Floats) -> Floats | None:
+        """In the sampler's coordinates."""
+        values, table = with_constants(natural[: self.edges[0]]), self.parameter_table
+        for term in self.terms:
+            if (normal := term.wall_normal(values)) is not None:
+                slopes = np.where(np.isinf(table.low), 1, (values[:-2] - table.low))
+                return np.pad(normal[:-2] * slopes, (0, len(natural) - self.edges[0]))
+        return None
+
     def eta_parts(self, draws: Draws, regions: Ints) -> tuple[Floats, list[Floats]]:
         """The fixed part of eta and each term's, all (draws, regions, periods)."""
         fixed = np.tensordot(draws.beta, self.design.columns[:, regions], 1).astype(np.float32)

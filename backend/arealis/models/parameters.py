@@ -12,6 +12,7 @@ from arealis.arrays import Floats, Ints
 from arealis.models.kernels import parameters as compiled
 from arealis.models.kernels.jit import NO_FLOATS, NO_INTS
 from arealis.models.kernels.spline import Spline, evaluate
+from arealis.models.kernels.spreads import Spreads, group_means, widths_of
 from arealis.models.priors import Law, PriorBook, Role
 
 _CODES = {
@@ -45,7 +46,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Spread:
-    """Scales that vary about a common one; see `kernels.parameters.Spreads`."""
+    """Scales that vary about a common one; see `kernels.spreads`."""
 
     members: Ints
     common: int
@@ -132,7 +133,7 @@ class ParameterList:
             low, high, codes.astype(np.int64), first, second, tabulated, spreads, capped, source, log_cap()
         )
 
-    def _compile_spreads(self) -> compiled.Spreads:
+    def _compile_spreads(self) -> Spreads:
         group = np.full(sum(len(spread.members) for spread in self.spreads), -1)
         sizes: list[float] = []
         rows, columns, first = [NO_INTS], [NO_INTS], 0
@@ -144,12 +145,12 @@ class ParameterList:
             columns.append(first + spread.structure.col)
             first += len(spread.members)
         counts = [len(spread.members) for spread in self.spreads]
-        return compiled.Spreads(
+        return Spreads(
             members=np.concatenate([NO_INTS, *(spread.members for spread in self.spreads)]),
             common=np.repeat(np.array([spread.common for spread in self.spreads], dtype=np.int64), counts),
             spread=np.repeat(np.array([spread.spread for spread in self.spreads], dtype=np.int64), counts),
             offset=np.concatenate([NO_FLOATS, *(spread.offset for spread in self.spreads)]),
-            freedom=np.full(len(group), 0.5),
+            information=np.full(len(group), 10.0),
             group=group,
             group_size=np.array(sizes, dtype=float),
             rows=np.concatenate(rows),
@@ -170,7 +171,7 @@ def unfolded(table: compiled.Parameters, values: Floats) -> Floats:
         return np.select([np.isinf(table.low), np.isinf(table.high)], [values, np.log(values - table.low)], bounded)
 
 
-def deviations(spreads: compiled.Spreads, values: Floats) -> Floats:
+def deviations(spreads: Spreads, values: Floats) -> Floats:
     return np.log(values[..., spreads.members] / values[..., spreads.common]) - spreads.offset
 
 
@@ -180,7 +181,9 @@ def unconstrain(table: compiled.Parameters, values: Floats, rng: np.random.Gener
     if table.capped != compiled.ONE:
         values[table.capped] /= np.exp(evaluate(table.log_cap, math.log(values[table.cap_source]))[0][0])
     position = unfolded(table, values)
-    means = np.append(rng.standard_normal(len(spreads.group_size)) / math.sqrt(compiled.UNUSED_MEAN_PRECISION), 0)
-    uncentred = deviations(spreads, values) + means[spreads.group]
-    position[spreads.members] = uncentred / values[spreads.spread] ** spreads.freedom
+    widths = widths_of(spreads, values)
+    means = group_means(spreads, widths) * np.append(
+        rng.standard_normal(len(spreads.group_size)) / spreads.group_size**0.5, 0
+    )
+    position[spreads.members] = (deviations(spreads, values) + means[spreads.group]) / widths
     return position

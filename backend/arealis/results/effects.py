@@ -50,7 +50,7 @@ def slopes(posterior: Posterior, increments: Mapping[str, float]) -> pd.DataFram
 
 def influence(posterior: Posterior, term: VectorAutoregression) -> pd.DataFrame:
     """The entries of A: how much of the source's last period carries over to the target."""
-    entries, ids, values = term.transition.entries, np.array(posterior.model.panel.regions), posterior.draws.values
+    entries, ids, values = term.carry, np.array(posterior.model.panel.regions), posterior.draws.values
     distances = entries.distances if len(entries.distances) else np.zeros(len(entries.rows))
     tables = []
     for some in np.array_split(np.arange(len(entries.rows)), -(-len(entries.rows) * len(values) // 2_000_000)):

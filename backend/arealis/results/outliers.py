@@ -23,7 +23,7 @@ def regions(posterior: Posterior, threshold: float) -> pd.DataFrame:
         [draws.field(term.name, "q", np.arange(len(model.panel.regions))) for term in model.outlier_terms], axis=0
     )
     probability = share_above(q, threshold)
-    scales = next((term.region_scales for term in model.terms if term.region_scales is not None), None)
+    scales = model.region_scales
     return pd.DataFrame({"region": model.panel.regions}).assign(
         **summarise(q).columns("mean", "median", "lower", "upper", prefix="q_"),
         p_outlier=probability,

@@ -166,6 +166,26 @@ def solve_upper(pattern: Pattern, factor: Floats, x: Floats) -> None:
 
 
 @kernel
+def solve_lane(pattern: Pattern, factor: Floats, lane: int, x: Floats) -> Floats:
+    """x (sites,) becomes (L L')^-1 x for one lane. Returns L^-1 x."""
+    starts, sites, k = pattern.starts, pattern.sites, np.uint64(lane)
+    for column in range(len(starts) - 1):
+        diagonal = np.uint64(starts[column])
+        solved = x[np.uint64(sites[diagonal])] * factor[diagonal, k]
+        x[np.uint64(sites[diagonal])] = solved
+        for p in range(diagonal + np.uint64(1), np.uint64(starts[column + 1])):
+            x[np.uint64(sites[p])] -= factor[p, k] * solved
+    halfway = x.copy()
+    for column in range(len(starts) - 2, -1, -1):
+        diagonal = np.uint64(starts[column])
+        solved = x[np.uint64(sites[diagonal])]
+        for p in range(diagonal + np.uint64(1), np.uint64(starts[column + 1])):
+            solved -= factor[p, k] * x[np.uint64(sites[p])]
+        x[np.uint64(sites[diagonal])] = solved * factor[diagonal, k]
+    return halfway
+
+
+@kernel
 def multiply_upper(pattern: Pattern, factor: Floats, x: Floats) -> None:
     """x (sites, lanes) becomes L' x."""
     for column in range(len(pattern.starts) - 1):

@@ -82,3 +82,14 @@ def trajectory(
         if not abs(error) < np.inf or error > DIVERGENCE:
             return density, np.inf
     return density, error
+
+
+@kernel
+def bounce(metric: Metric, normal: Floats, momentum: Floats) -> None:
+    """Mirror the momentum in a wall whose `normal` is given in the position's coordinates."""
+    direction, overlap = np.zeros(len(momentum)), 0.0
+    half_square = _kick(metric, normal, 1.0, direction)
+    for j in range(len(momentum)):
+        overlap += direction[j] * momentum[j]
+    for j in range(len(momentum)):
+        momentum[j] -= overlap * direction[j] / half_square

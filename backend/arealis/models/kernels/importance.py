@@ -46,7 +46,7 @@ def _mean_log(theta: float, excesses: Floats) -> float:
 def leave_one_out(ratios: Floats) -> tuple[Floats, Floats]:
     """log(sum w / ratio / sum w) with smoothed weights w, and the Pareto k, for each row of rising `ratios` <= 1."""
     cells, draws = ratios.shape
-    tail = math.ceil(min(draws / 5, 3 * math.sqrt(draws)))
+    tail = int(min(draws / 5, 3 * math.sqrt(draws)))
     densities, shapes, excesses = np.empty(cells), np.empty(cells), np.empty(tail)
     for cell in range(cells):
         row = ratios[cell]

@@ -10,18 +10,21 @@ from numba.typed import List
 
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels import (
-    autoregression,
+    carry,
     cholesky,
     coefficients,
+    filtering,
     likelihood,
     nonseparable,
     parameters,
     separable,
+    series,
+    shocks,
     transport,
 )
 from arealis.models.kernels.jit import kernel
 
-SEPARABLE, AUTOREGRESSION, NONSEPARABLE = range(3)
+SEPARABLE, SHOCKS, NONSEPARABLE = range(3)
 
 
 class Field(NamedTuple):
@@ -34,6 +37,8 @@ class Field(NamedTuple):
     loadings: Floats  # (cells,)
     transport: transport.Transport
     imitates: Floats
+    carries: bool  # its state is innovations, which the posterior's `carry` accumulates
+    filters: bool  # its series prior is transported by `filtering`, not in a basis
 
 
 class Posterior(NamedTuple):
@@ -41,7 +46,8 @@ class Posterior(NamedTuple):
     parameters: parameters.Parameters
     coefficients: coefficients.Coefficients
     fields: list[Field]  # coarse to fine: each is transported given those before it
-    autoregression: autoregression.Autoregression
+    carry: carry.Carry
+    shocks: shocks.Shocks
     nonseparable: nonseparable.Nonseparable
 
 
@@ -71,92 +77,90 @@ def boxed(posterior: Posterior) -> list[Posterior]:
 def log_density(box: list[Posterior], position: Floats, gradient: Floats, natural: Floats) -> float:
     """Fills `gradient`, and `natural` with the parameters' values, beta and the terms' states."""
     posterior = box[0]
-    fields, fixed, var, mixed = (
-        posterior.fields,
-        posterior.coefficients,
-        posterior.autoregression,
-        posterior.nonseparable,
-    )
+    fields, fixed, mixed = posterior.fields, posterior.coefficients, posterior.nonseparable
     values = parameters.constrain(posterior.parameters, position)
     value_gradient = np.zeros(len(values))
-    entries, shapes = autoregression.entries_of(var, values)
+    entries, shapes = carry.entries_of(posterior.carry, values)
 
     precisions, imitations, variances = [], [], fixed.variance_floor.copy()
     for field in fields:
+        sites, lanes = field.transport.target.shape
         if field.kind == SEPARABLE:
             precision = separable.diagonalised(field.prior, field.pattern, values)
-        elif field.kind == AUTOREGRESSION:
-            precision = autoregression.diagonalised(var, values, entries, len(field.pattern.rows))
+        elif field.kind == SHOCKS:
+            precision = shocks.diagonalised(posterior.shocks, values, sites - 1, lanes)
         else:
             precision = nonseparable.diagonalised(mixed, values)
         precisions.append(precision)
-        imitations.append(coefficients.imitation_variances(field.imitates, precision, len(field.transport.noise)))
+        imitations.append(coefficients.imitation_variances(field.imitates, precision, sites))
         _add(variances, imitations[-1])
 
     first, end = len(values) - 2, len(values) - 2 + len(variances)
     beta, eta = coefficients.forward(fixed, variances, position[first:end])
     _copy(values[:first], natural)
     _copy(beta, natural[first:])
-    total, traces = 0.0, []
+    total, passes = 0.0, []
     for index in range(len(fields)):
         field = fields[index]
-        start, end = end, end + field.transport.target.size
-        standard = position[start:end].reshape(field.transport.target.shape)
-        state, trace = transport.forward(
-            field.transport, field.pattern, field.elements, values, precisions[index], eta, standard
-        )
-        traces.append(trace)
-        total -= cholesky.log_det(field.pattern, trace.factor)
+        way, pattern, start, end = field.transport, field.pattern, end, end + field.transport.target.size
+        standard = position[start:end].reshape(way.target.shape)
+        state, trace = transport.forward(way, pattern, field.elements, values, precisions[index], eta, standard)
+        total -= cholesky.log_det(pattern, trace.factor)
+        if field.filters:
+            steps = series.steps_of(field.prior.time, values[field.prior.memory], field.prior.gaps)
+            filtering.forward(steps, pattern, trace, state)
+        if field.carries:
+            effect = carry.forward(posterior.carry, entries, pattern, trace, state)
+        elif field.kind == SEPARABLE:
+            effect = separable.effect(field.prior, values, state)
+        else:
+            effect = nonseparable.effect(mixed, values, state)
+        passes.append((state, effect, trace))
         _copy(state.reshape(state.size), natural[start:])
-        if field.kind == SEPARABLE:
-            state = separable.effect(field.prior, values, state)
-        elif field.kind == NONSEPARABLE:
-            state = nonseparable.effect(mixed, values, state)
-        _spread_over_cells(state.reshape(state.size), field.elements, field.loadings, eta)
+        _spread_over_cells(effect.reshape(state.size), field.elements, field.loadings, eta)
 
-    fit, eta_gradient = likelihood.log_likelihood(posterior.observations, values, eta, value_gradient)
+    fit, by_eta = likelihood.log_likelihood(posterior.observations, values, eta, value_gradient)
     total += fit
 
-    precision_gradients, entry_gradient = [], np.zeros(len(entries))
+    precision_gradients = []
     for index in range(len(fields) - 1, -1, -1):
-        field, shape = fields[index], fields[index].transport.target.shape
-        start = end - shape[0] * shape[1]
-        state = natural[start:end].reshape(shape)
-        by_state = _gather_from_cells(eta_gradient, field.elements, field.loadings, state.size).reshape(shape)
+        field, (state, effect, trace) = fields[index], passes[index]
+        way, pattern, end = field.transport, field.pattern, end - state.size
+        by_effect = _gather_from_cells(by_eta, field.elements, field.loadings, state.size).reshape(state.shape)
+        by_state = np.zeros(state.shape) if field.carries else by_effect
         if field.kind == SEPARABLE:
-            total += separable.log_prior(field.prior, field.pattern, values, state, by_state, value_gradient)
-        elif field.kind == AUTOREGRESSION:
-            total += autoregression.log_prior(var, values, entries, state, by_state, entry_gradient, value_gradient)
+            total += separable.log_prior(field.prior, pattern, values, state, by_state, value_gradient)
+        elif field.kind == SHOCKS:
+            total += shocks.log_prior(posterior.shocks, values, state, by_state, value_gradient)
         else:
             total += nonseparable.log_prior(mixed, values, state, by_state, value_gradient)
+        if field.filters:
+            time, memory, gaps = field.prior.time, field.prior.memory, field.prior.gaps
+            steps, change = (
+                series.steps_of(time, values[memory], gaps),
+                series.steps_derivative(time, values[memory], gaps),
+            )
+            value_gradient[memory] += filtering.adjoint(steps, change, pattern, trace, state, by_state)
+        if field.carries:
+            by_entry = carry.adjoint(posterior.carry, entries, pattern, trace, effect, by_effect, by_state)
+            carry.entries_adjoint(posterior.carry, entries, shapes, by_entry, value_gradient)
         by_standard, by_precision = transport.adjoint(
-            field.transport,
-            field.pattern,
-            field.elements,
-            values,
-            traces[index],
-            by_state,
-            eta_gradient,
-            value_gradient,
+            way, pattern, field.elements, values, trace, by_state, by_eta, value_gradient
         )
-        _copy(by_standard.reshape(state.size), gradient[start:])
+        _copy(by_standard.reshape(state.size), gradient[end:])
         precision_gradients.append(by_precision)
-        end = start
 
-    density, by_variance = coefficients.log_prior(fixed, variances, beta, eta_gradient, gradient[first:end])
+    density, by_variance = coefficients.log_prior(fixed, variances, beta, by_eta, gradient[first:end])
     for index in range(len(fields)):
         field, by_precision = fields[index], precision_gradients[len(fields) - 1 - index]
         sites = len(field.transport.noise)
         coefficients.imitation_adjoint(field.imitates, imitations[index], sites, by_variance, by_precision)
         if field.kind == SEPARABLE:
             separable.diagonalised_adjoint(field.prior, field.pattern, values, by_precision, value_gradient)
-        elif field.kind == AUTOREGRESSION:
-            _add(
-                entry_gradient, autoregression.diagonalised_adjoint(var, values, entries, by_precision, value_gradient)
-            )
+        elif field.kind == SHOCKS:
+            shocks.diagonalised_adjoint(posterior.shocks, values, by_precision, value_gradient)
         else:
             nonseparable.diagonalised_adjoint(mixed, values, by_precision, value_gradient)
-    autoregression.entries_adjoint(var, entries, shapes, entry_gradient, value_gradient)
     return total + density + parameters.log_prior(posterior.parameters, position, values, value_gradient, gradient)
 
 

@@ -32,7 +32,7 @@ class Separable(NamedTuple):
     time: int = series.INDEPENDENT
     memory: int = ZERO
     gaps: Floats = NO_FLOATS  # (lanes - 1,)
-    period_scales: Ints = NO_INTS  # (lanes,) parameters, or none
+    period_scales: Ints = NO_INTS  # (lanes,) parameters of independent lanes, or none
     null_space: Floats = NO_ROWS  # (constraints, sites), orthonormal, to be projected out
     # Set by warm-up; these change how well the sampler mixes, not what it samples.
     log_spectrum: Spline = Spline()  # the temporal precision of each basis vector
@@ -98,10 +98,18 @@ def spectrum_at(log_spectrum: Spline, time: int, memory: float, lanes: int) -> t
 
 
 @kernel
+def _lane_precisions(prior: Separable, values: Floats) -> tuple[Floats, Floats]:
+    spectrum, derivative = spectrum_at(prior.log_spectrum, prior.time, values[prior.memory], len(prior.gaps) + 1)
+    for t in range(len(prior.period_scales)):
+        spectrum[t] /= values[prior.period_scales[t]] ** 2
+    return spectrum, derivative
+
+
+@kernel
 def diagonalised(prior: Separable, pattern: Pattern, values: Floats) -> Floats:
     """The spatial precision of each lane of the basis, (own entries, lanes)."""
     entries, lanes = spatial_precision(prior, pattern, values), len(prior.gaps) + 1
-    spectrum, _ = spectrum_at(prior.log_spectrum, prior.time, values[prior.memory], lanes)
+    spectrum, _ = _lane_precisions(prior, values)
     precision = np.empty((len(entries), lanes))
     for entry in range(len(entries)):
         for k in range(lanes):
@@ -114,7 +122,7 @@ def diagonalised_adjoint(
     prior: Separable, pattern: Pattern, values: Floats, gradient: Floats, value_gradient: Floats
 ) -> None:
     entries, lanes = spatial_precision(prior, pattern, values), len(prior.gaps) + 1
-    spectrum, derivative = spectrum_at(prior.log_spectrum, prior.time, values[prior.memory], lanes)
+    spectrum, derivative = _lane_precisions(prior, values)
     entry_gradient = np.empty(len(entries))
     for entry in range(len(entries)):
         by_entry = by_memory = 0.0
@@ -123,6 +131,11 @@ def diagonalised_adjoint(
             by_memory += gradient[entry, k] * derivative[k]
         entry_gradient[entry] = by_entry
         value_gradient[prior.memory] += by_memory * entries[entry]
+    for t in range(len(prior.period_scales)):
+        scale, by_lane = prior.period_scales[t], 0.0
+        for entry in range(len(entries)):
+            by_lane += gradient[entry, t] * entries[entry]
+        value_gradient[scale] -= 2.0 * by_lane * spectrum[t] / values[scale]
     _spatial_precision_adjoint(prior, pattern, values, entry_gradient, value_gradient)
 
 

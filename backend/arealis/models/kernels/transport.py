@@ -29,7 +29,7 @@ class Transport(NamedTuple):
     fixed_variance: Floats  # the data's variance is fixed_variance + noise_gain * noise^2
     noise_gain: Floats
     noise: Ints  # (sites,) parameters
-    stretch: Floats  # widens periods whose data are weaker than the site's usual, and narrows the others
+    stretch: Floats  # widens periods whose data are weaker than the site's usual; empty where none is much so
 
 
 class Trace(NamedTuple):
@@ -39,7 +39,7 @@ class Trace(NamedTuple):
     weights: Floats
     data: Floats
     halfway: Floats  # L^-1 (weights * data)
-    mean: Floats
+    mean: Floats  # with the deviation in it, where there is no stretch
     deviation: Floats
 
 
@@ -70,18 +70,35 @@ def forward(
             halfway[site, k] = weights[site, k] * data[site, k]
     factor = cholesky.factorise(pattern, precision)
     cholesky.solve_lower(pattern, factor, halfway)
-    mean, deviation = halfway.copy(), standard.copy()
+    mean, stretch = halfway.copy(), transport.stretch
+    if len(stretch) == 0:
+        for site in range(sites):
+            for k in range(lanes):
+                mean[site, k] += standard[site, k]
+        cholesky.solve_upper(pattern, factor, mean)
+        return from_basis(transport.basis, mean), Trace(factor, weights, data, halfway, mean, stretch)
+    deviation = standard.copy()
     cholesky.solve_upper(pattern, factor, mean)
     cholesky.solve_upper(pattern, factor, deviation)
-    state, scatter, stretch = (
-        from_basis(transport.basis, mean),
-        from_basis(transport.basis, deviation),
-        transport.stretch,
-    )
+    state, scatter = from_basis(transport.basis, mean), from_basis(transport.basis, deviation)
     for site in range(sites):
         for k in range(lanes):
             state[site, k] += stretch[site, k] * scatter[site, k]
     return state, Trace(factor, weights, data, halfway, mean, deviation)
+
+
+@kernel
+def take_from_data(pattern: Pattern, trace: Trace, lane: int, amounts: Floats, state: Floats) -> None:
+    """Make `state` and `trace` what they would have been with `amounts` (sites,) less in one lane's data."""
+    pull = np.empty(len(amounts))
+    for site in range(len(amounts)):
+        pull[site] = trace.weights[site, lane] * amounts[site]
+    halfway = cholesky.solve_lane(pattern, trace.factor, lane, pull)
+    for site in range(len(amounts)):
+        trace.data[site, lane] -= amounts[site]
+        trace.halfway[site, lane] -= halfway[site]
+        trace.mean[site, lane] -= pull[site]
+        state[site, lane] -= pull[site]
 
 
 @kernel
@@ -95,18 +112,21 @@ def adjoint(
     earlier_gradient: Floats,
     value_gradient: Floats,
 ) -> tuple[Floats, Floats]:
-    """The gradients in `standard` and in `precision`, the Jacobian's included."""
+    """The gradients in `standard` and in `precision`, the Jacobian's included. Overwrites `state_gradient`."""
     sites, lanes = state_gradient.shape
-    factor, stretched, stretch = trace.factor, np.empty((sites, lanes)), transport.stretch
-    for site in range(sites):
-        for k in range(lanes):
-            stretched[site, k] = stretch[site, k] * state_gradient[site, k]
-    by_standard, by_data = to_basis(transport.basis, stretched), to_basis(transport.basis, state_gradient)
-    by_factor = np.zeros(factor.shape)
-    cholesky.solve_lower(pattern, factor, by_standard)
-    cholesky.subtract_outer(pattern, trace.deviation, by_standard, by_factor)
+    factor, by_factor, stretch = trace.factor, np.zeros(trace.factor.shape), transport.stretch
+    by_data = to_basis(transport.basis, state_gradient.copy() if len(stretch) else state_gradient)
     cholesky.solve_lower(pattern, factor, by_data)
     cholesky.subtract_outer(pattern, trace.mean, by_data, by_factor)
+    if len(stretch) == 0:
+        by_standard = by_data.copy()
+    else:
+        for site in range(sites):
+            for k in range(lanes):
+                state_gradient[site, k] *= stretch[site, k]
+        by_standard = to_basis(transport.basis, state_gradient)
+        cholesky.solve_lower(pattern, factor, by_standard)
+        cholesky.subtract_outer(pattern, trace.deviation, by_standard, by_factor)
     cholesky.solve_upper(pattern, factor, by_data)
     cholesky.subtract_outer(pattern, by_data, trace.halfway, by_factor)
     by_precision = cholesky.factorise_adjoint(pattern, factor, by_factor, -1.0)

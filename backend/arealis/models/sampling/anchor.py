@@ -15,13 +15,13 @@ from arealis.models.terms.base import Term
 
 @dataclass(frozen=True)
 class Anchor:
-    natural: Floats  # median parameters, mean fixed effects and states
+    natural: Floats  # median parameters, mean fixed effects, and mean states with what is carried into them
     effects: Floats  # (terms, cells) each term's mean part of eta
     eta: Floats  # (cells,)
     score: Floats  # (cells,) the likelihood's mean gradient in eta, and its mean curvature
     weights: Floats
     overlap: Floats  # (terms, terms, most lanes) the mean square that a term shows in each lane of another
-    freedom: Floats  # see `kernels.parameters.Spreads`
+    information: Floats  # see `kernels.spreads`
 
 
 def starting_coordinates(model: Model) -> Floats:
@@ -41,8 +41,8 @@ def first_anchor(model: Model) -> Anchor:
         columns @ (weights * eta + score) + prior_precision @ prior_mean,
     )
     overlap = np.zeros((terms, terms, max((term.lanes for term in model.terms), default=0)))
-    freedom = model.parameter_table.spreads.freedom
-    return Anchor(natural, np.zeros((terms, len(eta))), eta, score, weights, overlap, freedom)
+    information = model.parameter_table.spreads.information
+    return Anchor(natural, np.zeros((terms, len(eta))), eta, score, weights, overlap, information)
 
 
 def next_anchor(model: Model, priors: list, naturals: Floats, previous: Anchor) -> Anchor:
@@ -60,6 +60,8 @@ def next_anchor(model: Model, priors: list, naturals: Floats, previous: Anchor) 
         parts = [
             on_cells(term, term.effect(p, values, x)) for term, p, x in zip(model.terms, priors, states, strict=True)
         ]
+        for term, state, mean in zip(model.terms, states, model.split(natural)[2], strict=True):
+            mean += term.carried(values, state) / count
         drawn_score, drawn_weights = _score_and_weights(model, typical, sum(parts, beta @ columns))
         score += drawn_score / count
         weights += drawn_weights / count
@@ -72,9 +74,10 @@ def next_anchor(model: Model, priors: list, naturals: Floats, previous: Anchor) 
                 ) / count
 
     spreads, parameters = model.parameter_table.spreads, naturals[:, : model.edges[0]]
-    freedom = np.clip(deviations(spreads, parameters).var(axis=0) / typical[spreads.spread] ** 2, 0, 1)
+    prior_variance = (parameters[:, spreads.spread] ** 2).mean(axis=0)
+    information = np.clip(1 / (deviations(spreads, parameters).var(axis=0) + 1e-4) - 1 / prior_variance, 1, None)
     eta = model.split(natural)[1] @ columns + effects.sum(axis=0)
-    return Anchor(natural, effects, eta, score, weights, overlap, freedom)
+    return Anchor(natural, effects, eta, score, weights, overlap, information)
 
 
 def on_cells(term: Term, effect: Floats) -> Floats:

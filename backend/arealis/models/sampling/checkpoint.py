@@ -13,6 +13,7 @@ from arealis.models.model import Model
 from arealis.models.sampling.anchor import Anchor
 from arealis.models.sampling.chain import Dynamics
 from arealis.models.sampling.coordinates import Coordinates
+from arealis.models.sampling.jumps import Jumps
 from arealis.models.sampling.warmup import Tuning
 
 
@@ -31,6 +32,7 @@ def save_checkpoint(path: Path, tally: Tally, tuning: Tuning) -> None:
     model, dynamics = tuning.coordinates.model, tuning.dynamics
     notes = {
         "owner": _owner(model),
+        "filters": tuning.coordinates.filters,
         "tally": asdict(tally),
         "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps],
     }
@@ -40,6 +42,7 @@ def save_checkpoint(path: Path, tally: Tally, tuning: Tuning) -> None:
             file,
             notes=json.dumps(notes),
             positions=tuning.positions,
+            **dynamics.jumps._asdict(),
             **vars(tuning.coordinates.anchor),
             **dynamics.metric._asdict(),
         )
@@ -56,8 +59,15 @@ def load_checkpoint(path: Path, model: Model) -> tuple[Tally, Tuning] | None:
             return None
         tally = Tally(**notes["tally"] | {"chunks": [Chunk(*chunk) for chunk in notes["tally"]["chunks"]]})
         anchor = Anchor(*(stored[part.name] for part in fields(Anchor)))
-        dynamics = Dynamics(Metric(*(stored[name] for name in Metric._fields)), *notes["dynamics"])
-        return tally, Tuning(Coordinates(model, anchor), dynamics, stored["positions"])
+        step, duration, most_steps = notes["dynamics"]
+        dynamics = Dynamics(
+            Metric(*(stored[name] for name in Metric._fields)),
+            step,
+            duration,
+            most_steps,
+            Jumps(*(stored[name] for name in Jumps._fields)),
+        )
+        return tally, Tuning(Coordinates(model, anchor, notes["filters"]), dynamics, stored["positions"])
 
 
 def _owner(model: Model) -> list[str]:

@@ -1,22 +1,28 @@
 """The posterior in the coordinates that an anchor gives, and the way between those and natural draws."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from arealis.arrays import Floats
+from arealis.arrays import Floats, Ints
 from arealis.models.kernels import cholesky, coefficients, posterior, transport
-from arealis.models.kernels.autoregression import Autoregression
 from arealis.models.kernels.basis import Basis, to_basis
+from arealis.models.kernels.carry import Carry
 from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, NO_ROWS
 from arealis.models.kernels.nonseparable import Nonseparable
 from arealis.models.kernels.parameters import ZERO
 from arealis.models.kernels.separable import Separable
+from arealis.models.kernels.shocks import Shocks
 from arealis.models.model import Model
 from arealis.models.parameters import unconstrain
 from arealis.models.sampling.anchor import Anchor, on_cells, on_elements, projection_shares
+from arealis.models.sampling.filtering import passed_back, surprises
 from arealis.models.terms.base import Term
+from arealis.models.terms.carrying import CarryingTerm
+from arealis.models.terms.separable import SeparableTerm
 
 _NO_PRIOR = Separable(0, NO_FLOATS, NO_FLOATS, NO_INTS)
 _NO_FIELD = posterior.Field(
@@ -27,29 +33,35 @@ _NO_FIELD = posterior.Field(
     NO_FLOATS,
     transport.Transport(Basis(), NO_ROWS, NO_FLOATS, NO_ROWS, NO_ROWS, NO_INTS, NO_ROWS),
     NO_ROWS,
+    False,
+    False,
 )
 
 
 class Coordinates:
-    def __init__(self, model: Model, anchor: Anchor) -> None:
-        self.model, self.anchor = model, anchor
+    def __init__(self, model: Model, anchor: Anchor, filters: bool = False) -> None:
+        self.model, self.anchor, self.filters = model, anchor, filters
         self.priors: list[Any] = []
         self._fields = [self._field(index) for index in range(len(model.terms))]
+        columns, table = model.design.columns.reshape(-1, len(anchor.eta)), model.parameter_table
+        prior_mean, prior_precision = model.coefficient_prior
+        centre, floor = model.split(anchor.natural)[1], 1 / (columns**2 @ anchor.weights + np.diag(prior_precision))
+        self._fixed = coefficients.Coefficients(columns, prior_mean, prior_precision, centre, floor)
+        self.parameter_table = table._replace(spreads=table.spreads._replace(information=anchor.information))
+        self.posterior = self.boxed_posterior()
+
+    def boxed_posterior(self) -> list[posterior.Posterior]:
         fields = posterior.no_fields(_NO_FIELD)
         for field in self._fields:
             posterior.add_field(fields, field)
-        columns, table = model.design.columns.reshape(-1, len(anchor.eta)), model.parameter_table
-        prior_mean, prior_precision = model.coefficient_prior
-        floor = 1 / (columns**2 @ anchor.weights + np.diag(prior_precision))
-        by_kind = {term.kind: prior for term, prior in zip(model.terms, self.priors, strict=True)}
-        self._table = table._replace(spreads=table.spreads._replace(freedom=anchor.freedom))
-        self._fixed = coefficients.Coefficients(
-            columns, prior_mean, prior_precision, model.split(anchor.natural)[1], floor
-        )
-        var = by_kind.get(posterior.AUTOREGRESSION, Autoregression())
+        by_kind = {term.kind: prior for term, prior in zip(self.model.terms, self.priors, strict=True)}
+        carry = next((term.carry for term in self.model.terms if isinstance(term, CarryingTerm)), Carry())
+        shocks = by_kind.get(posterior.SHOCKS, Shocks())
         mixed = by_kind.get(posterior.NONSEPARABLE, Nonseparable())
-        self.posterior = posterior.boxed(
-            posterior.Posterior(model.observations, self._table, self._fixed, fields, var, mixed)
+        return posterior.boxed(
+            posterior.Posterior(
+                self.model.observations, self.parameter_table, self._fixed, fields, carry, shocks, mixed
+            )
         )
 
     def evaluate(self, position: Floats) -> tuple[float, Floats, Floats]:
@@ -61,14 +73,21 @@ class Coordinates:
         (values, beta, states), fixed = self.model.split(natural), self._fixed
         eta, variances, standards = beta @ fixed.columns, fixed.variance_floor.copy(), []
         for term, prior, field, state in zip(self.model.terms, self.priors, self._fields, states, strict=True):
-            precision, way = term.diagonalised(prior, values), field.transport
+            precision = term.diagonalised(prior, values)
+            moved, past = state, term.carried(values, state)
+            if field.filters and isinstance(term, SeparableTerm):
+                moved = surprises(term.steps(values), state)
+                past = state - moved
+            way = field.transport._replace(target=field.transport.target - past)
             variances += coefficients.imitation_variances(field.imitates, precision, term.sites)
             mean, trace = transport.forward(way, term.pattern, field.elements, values, precision, eta, 0 * state)
-            standard = to_basis(way.basis, (state - mean) / way.stretch)
+            standard = to_basis(
+                way.basis, np.ascontiguousarray(moved - mean) / (way.stretch if way.stretch.size else 1)
+            )
             cholesky.multiply_upper(term.pattern, trace.factor, standard)
             standards.append(standard.ravel())
             eta = eta + on_cells(term, term.effect(prior, values, state))
-        parameters = unconstrain(self._table, values[:-2], rng)
+        parameters = unconstrain(self.parameter_table, values[:-2], rng)
         return np.concatenate([parameters, (beta - fixed.centre) / np.sqrt(variances), *standards])
 
     def record(self, natural: Floats) -> dict[str, Floats]:
@@ -81,26 +100,24 @@ class Coordinates:
     def _field(self, index: int) -> posterior.Field:
         model, anchor, term = self.model, self.anchor, self.model.terms[index]
         values, _, states = model.split(anchor.natural)
-        basis, loadings = term.basis(values), term.loadings.ravel()
+        loadings, basis, steps = term.loadings.ravel(), term.basis(values), None
         score, weights = term.score_of_state(
             values, on_elements(term, loadings * anchor.score), on_elements(term, loadings**2 * anchor.weights)
         )
+        if self.filters and isinstance(term, SeparableTerm) and term.has_memory:
+            basis, steps = Basis(), term.steps(values)
+            score, weights = passed_back(steps, score, weights, term.variances(values))
         weights += 1e-12 * weights.mean() + 1e-300
         usual = np.repeat(weights.mean(axis=1, keepdims=True), term.lanes, axis=1) if basis.is_cosine else weights
-        fixed_variance, gain, noise = self._data_variance(index, values, 1 / usual)
+        fixed_variance, gain, noise = self._data_variance(index, values, 1 / usual, by_lane=steps is None)
         variance = fixed_variance + gain * values[noise, None] ** 2
         prior = term.prior(values, basis, 1 / variance[:, 0])
         self.priors.append(prior)
 
-        share = (
-            projection_shares(term, anchor.weights)
-            * np.broadcast_to(term.response(values), term.elements.shape).ravel()
-        )
+        response = np.broadcast_to(term.response(values), term.elements.shape).ravel()
+        share = projection_shares(term, anchor.weights) * response
         target = states[index] + on_elements(term, share * (anchor.eta - anchor.effects[index])) + score / usual
-        # Matches each element's own precision, where the basis has made do with the site's usual one.
-        own = term.diagonalised(prior, values)[: term.sites].mean(axis=1, keepdims=True)
-        blur = (variance - 1 / usual).mean(axis=1, keepdims=True).clip(0)
-        stretch = np.sqrt((own + 1 / (1 / usual + blur)) / (own + 1 / (1 / weights + blur)))
+        stretch = _stretch(term.diagonalised(prior, values)[: term.sites], variance, usual, weights)
         return posterior.Field(
             term.kind,
             prior if term.kind == posterior.SEPARABLE else _NO_PRIOR,
@@ -108,14 +125,20 @@ class Coordinates:
             term.elements.ravel(),
             loadings,
             transport.Transport(basis, target, share, fixed_variance, gain, noise, stretch),
-            _imitates(model, term, basis),
+            _imitates(model, term, partial(to_basis, basis) if steps is None else partial(surprises, steps)),
+            carries=isinstance(term, CarryingTerm),
+            filters=steps is not None,
         )
 
-    def _data_variance(self, index: int, values: Floats, variance: Floats) -> tuple[Floats, Floats, Any]:
+    def _data_variance(
+        self, index: int, values: Floats, variance: Floats, by_lane: bool
+    ) -> tuple[Floats, Floats, Ints]:
         """The data's variance for a term, as fixed + gain * noise^2. Later terms count as noise in the data."""
         model, term = self.model, self.model.terms[index]
         noise = np.full(term.sites, ZERO)
-        overlap = uniform_filter1d(self.anchor.overlap[index, :, : term.lanes], 3, axis=1, mode="nearest").clip(0)
+        overlap = uniform_filter1d(
+            self.anchor.overlap[index, :, : term.lanes], 3 if by_lane else 2 * term.lanes, axis=1
+        ).clip(0)
         if overlap.any():
             largest = int(overlap.sum(axis=1).argmax())
             noise[:] = model.terms[largest].scale
@@ -131,7 +154,14 @@ class Coordinates:
         )
 
 
-def _imitates(model: Model, term: Term, basis: Basis) -> Floats:
+def _stretch(precision: Floats, variance: Floats, usual: Floats, weights: Floats) -> Floats:
+    """Matches each element's own precision, where the basis has made do with its site's `usual` weight."""
+    own, blur = precision.mean(axis=1, keepdims=True), (variance - 1 / usual).mean(axis=1, keepdims=True).clip(0)
+    stretch = np.sqrt((own + 1 / (1 / usual + blur)) / (own + 1 / (1 / weights + blur)))
+    return stretch if np.abs(np.log(stretch)).max() > 0.15 else NO_ROWS
+
+
+def _imitates(model: Model, term: Term, in_lanes: Callable[[Floats], Floats]) -> Floats:
     """See `kernels.coefficients.imitation_variances`."""
     imitates = np.zeros((len(model.design.names), term.lanes))
     if not term.can_shift_map:
@@ -142,5 +172,5 @@ def _imitates(model: Model, term: Term, basis: Basis) -> Floats:
     for j, column in enumerate(model.design.columns.reshape(len(imitates), -1)):
         series = np.interp(np.arange(term.lanes), seen, np.bincount(lane, loadings * column)[seen] / squares[seen])
         if np.mean((loadings * series[lane] - column) ** 2) < 0.01:
-            imitates[j] = to_basis(basis, series[None]) ** 2
+            imitates[j] = in_lanes(series[None]) ** 2
     return imitates

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from arealis.arrays import Floats
 from arealis.errors import InputError
 from arealis.models.model import Model
-from arealis.models.sampling.anchor import first_anchor, next_anchor, starting_coordinates
+from arealis.models.sampling.anchor import Anchor, first_anchor, next_anchor, starting_coordinates
 from arealis.models.sampling.chain import Chain, Dynamics
 from arealis.models.sampling.coordinates import Coordinates
+from arealis.models.sampling.filtering import is_bursty
+from arealis.models.sampling.jumps import Jumps, plan_jumps
 from arealis.models.sampling.metric import diagonal_metric, estimate_metric, whitened
+from arealis.models.terms.separable import SeparableTerm
 
 # Iterations, and the most steps of a trajectory. The last window only settles the step size.
 WINDOWS = ((10, 4), (10, 6), (12, 8), (16, 12), (24, 24), (40, 48), (60, 96), (24, 96))
@@ -33,11 +37,37 @@ class Window:
     step: float
 
 
+class _Trial(NamedTuple):
+    """The same draws, and their gradients, in one candidate's coordinates."""
+
+    coordinates: Coordinates
+    positions: Floats
+    gradients: Floats
+
+    @classmethod
+    def of(cls, coordinates: Coordinates, naturals: Floats, rng: np.random.Generator) -> "_Trial":
+        positions = np.array([coordinates.position_of(natural, rng) for natural in naturals])
+        return cls(coordinates, positions, np.array([coordinates.evaluate(position)[1] for position in positions]))
+
+    def misfit(self) -> float:
+        """1 where the coordinates are independent and Gaussian, and more the farther they are from that."""
+        return float(np.mean(self.positions.std(axis=0) * self.gradients.std(axis=0)))
+
+
+def _ways_to_try(model: Model, anchor: Anchor) -> list[bool]:
+    """The values of `Coordinates.filters` worth a trial, the likelier last."""
+    has_series = any(isinstance(term, SeparableTerm) and term.has_memory for term in model.terms)
+    return [False, True] if has_series and is_bursty(anchor.weights.reshape(model.panel.shape)) else [False]
+
+
 def dispersed_start(model: Model, chains: int, rng: np.random.Generator) -> Tuning:
-    coordinates, count = Coordinates(model, first_anchor(model)), len(model.parameters)
-    many = np.array([item.is_one_of_many for item in model.parameters.items], dtype=bool)
-    is_free = np.array([item.role == "coefficient" and math.isinf(item.low) for item in model.parameters.items])
-    widths = np.select([is_free.astype(bool), many], [0.05, 0.4], 1.0)
+    anchor, count = first_anchor(model), len(model.parameters)
+    coordinates = Coordinates(model, anchor, _ways_to_try(model, anchor)[-1])
+    items, members = model.parameters.items, model.parameter_table.spreads.members
+    is_free = np.array([item.role == "coefficient" and math.isinf(item.low) for item in items], dtype=bool)
+    many = np.array([item.is_one_of_many for item in items], dtype=bool)
+    widths = np.select([is_free, many], [0.05, 0.4], 1.0)
+    widths[members] = 3  # in units of their own rough sd
     positions = []
     for _ in range(chains):
         for shrink in 0.7 ** np.arange(30):
@@ -51,7 +81,7 @@ def dispersed_start(model: Model, chains: int, rng: np.random.Generator) -> Tuni
         positions.append(position)
     scales = np.ones(model.edges[-1])
     scales[:count] = np.where(many, widths / 4, 0.05)
-    return Tuning(coordinates, Dynamics(diagonal_metric(scales), 0.3, 2.0, WINDOWS[0][1]), np.array(positions))
+    return Tuning(coordinates, Dynamics(diagonal_metric(scales), 0.3, 2.0, WINDOWS[0][1], Jumps()), np.array(positions))
 
 
 def run_window(chain: Chain, dynamics: Dynamics, iterations: int, chains: int, go_on: Callable[[], bool]) -> Window:
@@ -77,12 +107,13 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
     if index == len(WINDOWS) - 1:
         return replace(tuning, dynamics=replace(tuning.dynamics, step=step))
     naturals = np.array([natural for window in windows for natural in window.naturals])
-    coordinates = Coordinates(model, next_anchor(model, old.priors, naturals, old.anchor))
-    positions = np.array([coordinates.position_of(natural, rng) for natural in naturals])
-    gradients = np.array([coordinates.evaluate(position)[1] for position in positions])
+    anchor = next_anchor(model, old.priors, naturals, old.anchor)
+    trials = (_Trial.of(Coordinates(model, anchor, filters), naturals, rng) for filters in _ways_to_try(model, anchor))
+    coordinates, positions, gradients = min(trials, key=_Trial.misfit)
     # Cross-correlations are sought among all but the terms that have an effect in every cell.
     coarse = sum(not (term.is_regional and term.lanes > 1) for term in model.terms)
     metric = estimate_metric(positions, gradients, int(model.edges[1 + coarse]), tuning.dynamics.metric)
     widest = whitened(metric, positions)[:, : model.edges[1]].std(axis=0).max()
-    dynamics = Dynamics(metric, max(step, 0.1), float(np.clip(1.5 * widest, 2, 8)), WINDOWS[index + 1][1])
+    duration = float(np.clip(1.3 * widest, 1.7, 6))  # about a quarter turn of the slowest parameter
+    dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], plan_jumps(model, naturals))
     return Tuning(coordinates, dynamics, positions[np.cumsum([len(window.naturals) for window in windows]) - 1])

@@ -78,6 +78,7 @@ class Term(ABC):
     is_residual = True  # not part of a covariate's effect
     can_shift_map = True  # the same state at every site gives the same effect there, and is not projected out
     effects_per_region = 0  # the degrees of freedom that it adds to Q_i
+    has_wall = False  # its prior ends at a boundary that the parameters' own ranges cannot express
     region_scales: Ints | None = None  # the parameters sigma_i
 
     @property
@@ -99,6 +100,10 @@ class Term(ABC):
     def effect(self, prior: Any, values: Floats, state: Floats) -> Floats:
         return state
 
+    def carried(self, values: Floats, state: Floats) -> Floats:
+        """What earlier periods bring to each, where the state is innovations."""
+        return np.zeros_like(state)
+
     def score_of_state(self, values: Floats, score: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The likelihood's gradient and curvature in the state, from those in the effect."""
         return score, weights
@@ -108,8 +113,12 @@ class Term(ABC):
         return 1.0
 
     def admits(self, values: Floats) -> bool:
-        """False where the prior is zero for a reason that the parameters' own ranges cannot express."""
+        """False beyond its wall."""
         return True
+
+    def wall_normal(self, values: Floats) -> Floats | None:
+        """Beyond its wall, the direction in `values` that leads farther out."""
+        return None
 
     @abstractmethod
     def record(self, prior: Any, values: Floats, state: Floats) -> dict[str, Floats]:

@@ -37,7 +37,7 @@ class Bym2(RegionEffect):
         )
         super().__init__(setting, "region_level", space, scale)
 
-    def _outlier_statistic(self, values: Floats, entries: Floats, state: Floats) -> Floats:
+    def _outlier_statistic(self, values: Floats, state: Floats) -> Floats:
         (total, spatial), icar = state.reshape(2, -1), self._graph.scaled_icar
         mixing = values[self._prior.dependence]
         squares = (total - spatial) ** 2 / (1 - mixing) + (icar @ spatial) ** 2 / (icar.diagonal() * mixing)

@@ -50,7 +50,7 @@ class MixedCurves(Term):
         return nonseparable.mixing_matrix(self._root, values[self._alpha], self.sites)[0]
 
     def basis(self, values: Floats) -> Basis:
-        return temporal_basis(series.MATERN, float(np.median(values[self._phis])), np.diff(self._times))
+        return temporal_basis(series.MATERN, float(values[self._phis].min()) / 10, np.diff(self._times))
 
     def prior(self, values: Floats, basis: Basis, site_weights: Floats) -> nonseparable.Nonseparable:
         gaps = np.diff(self._times)

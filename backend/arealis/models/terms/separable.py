@@ -47,22 +47,30 @@ def leroux(setting: Setting, graph: Graph, name: str) -> Space:
     return Space(separable.BLEND, graph.laplacian, sparse.eye_array(graph.size), dependence)
 
 
-def temporal_basis(time: int, memory: float, gaps: Floats, scales: Floats | float = 1.0) -> Basis:
+def temporal_basis(time: int, memory: float, gaps: Floats) -> Basis:
     lanes = len(gaps) + 1
-    if lanes > _MOST_LANES_TO_REFLECT:
+    if lanes > _MOST_LANES_TO_REFLECT or (time == series.MATERN and memory * np.median(gaps) > 1):
         return Basis(is_cosine=True)
-    root = series.whiten(series.steps_of(time, memory, gaps), np.eye(lanes))[0] / np.reshape(scales, (-1, 1))
-    inverse_root = linalg.solve_triangular(root, np.eye(lanes), lower=True)
-    slowest = linalg.eigh(inverse_root @ inverse_root.T, subset_by_index=(max(lanes - _REFLECTIONS, 0), lanes - 1))[1]
-    return basis_with(slowest.T[::-1])
+    # A smooth curve's level and slope cost it next to nothing, so they must be basis vectors however small phi gets.
+    memory = min(memory, 0.3 / gaps.sum()) if time == series.MATERN else memory
+    root = series.whiten(series.steps_of(time, memory, gaps), np.eye(lanes))[0]
+    slowest = linalg.svd(linalg.solve_triangular(root, np.eye(lanes), lower=True))[0][:, :_REFLECTIONS]
+    return basis_with(slowest.T)
 
 
 def spectrum_table(time: int, gaps: Floats, basis: Basis) -> Spline:
-    """The log temporal precision of each basis vector, over log phi or logit rho."""
-    vectors, knots = from_basis(basis, np.eye(len(gaps) + 1)).T.copy(), np.arange(-16.0, 15.0)
-    memories = np.exp(knots) if time == series.MATERN else expit(knots)
-    innovations = (series.whiten(series.steps_of(time, memory, gaps), vectors)[0] for memory in memories)
-    return tabulate(knots, np.array([np.log(np.einsum("tk,tk->k", whitened, whitened)) for whitened in innovations]))
+    """The log temporal precision of each basis vector, or with no basis of each period given those before.
+
+    It is tabulated over log phi or logit rho.
+    """
+    knots = np.arange(-16.0, 15.0)
+    tables = [
+        series.steps_of(time, memory, gaps) for memory in (np.exp(knots) if time == series.MATERN else expit(knots))
+    ]
+    if not basis.is_cosine:
+        return tabulate(knots, 2 * np.log([steps[:, series.INVERSE_SD] for steps in tables]))
+    vectors = from_basis(basis, np.eye(len(gaps) + 1)).T.copy()
+    return tabulate(knots, np.log([(series.whiten(steps, vectors)[0] ** 2).sum(axis=0) for steps in tables]))
 
 
 class SeparableTerm(Term):
@@ -84,7 +92,7 @@ class SeparableTerm(Term):
         self.lanes, self.can_shift_map = len(self._prior.gaps) + 1, not len(space.null_space)
 
     def basis(self, values: Floats) -> Basis:
-        if self._prior.time == series.INDEPENDENT:
+        if not self.has_memory:
             return Basis()
         return temporal_basis(self._prior.time, values[self._prior.memory], self._prior.gaps)
 
@@ -94,7 +102,7 @@ class SeparableTerm(Term):
             # As precise as the data would make it, which is what the transport assumes.
             precision = np.maximum(prior.null_space**2 @ site_weights, 1e-4 / values[self.scale] ** 2)
             return prior._replace(null_variance=1 / precision)
-        if prior.time == series.INDEPENDENT:
+        if not self.has_memory:
             return prior
         return prior._replace(log_spectrum=spectrum_table(prior.time, prior.gaps, basis))
 
@@ -106,17 +114,28 @@ class SeparableTerm(Term):
 
     def record(self, prior: separable.Separable, values: Floats, state: Floats) -> dict[str, Floats]:
         record = {"effect": self.effect(prior, values, state)}
-        entries = separable.spatial_precision(prior, self.pattern, values)
         if self.effects_per_region:
-            record["q"] = self._outlier_statistic(values, entries, state)
-        if prior.time != series.INDEPENDENT:
-            record["sd"] = np.sqrt(2 * log_det_and_gradient(self.pattern, entries)[1][: self.sites])
+            record["q"] = self._outlier_statistic(values, state)
+        if self.lanes > 1:
+            record["sd"] = np.sqrt(self.variances(values))
         return record
 
-    def _outlier_statistic(self, values: Floats, entries: Floats, state: Floats) -> Floats:
+    @property
+    def has_memory(self) -> bool:
+        return self._prior.time != series.INDEPENDENT
+
+    def steps(self, values: Floats) -> Floats:
+        return series.steps_of(self._prior.time, values[self._prior.memory], self._prior.gaps)
+
+    def variances(self, values: Floats) -> Floats:
+        """The diagonal of the spatial covariance."""
+        entries = separable.spatial_precision(self._prior, self.pattern, values)
+        return 2 * log_det_and_gradient(self.pattern, entries)[1][: self.sites]
+
+    def _outlier_statistic(self, values: Floats, state: Floats) -> Floats:
         """Each site's squared standardised residuals given the others: (Q e)^2 / Q_ii for the whitened series e."""
-        prior = self._prior
-        innovations = series.whiten(series.steps_of(prior.time, values[prior.memory], prior.gaps), state.T.copy())[0].T
+        prior, entries = self._prior, separable.spatial_precision(self._prior, self.pattern, values)
+        innovations = series.whiten(self.steps(values), state.T.copy())[0].T
         standardised = innovations / values[prior.period_scales if len(prior.period_scales) else ONE]
         residuals = separable.spatial_product(self.pattern, entries, np.ascontiguousarray(standardised))[0]
         return (residuals**2).sum(axis=1) / entries[: self.sites]

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
-from arealis.arrays import Bools, Floats, Ints
+from arealis.arrays import Floats, Ints
 from arealis.models.graph import great_circle_distances
-from arealis.models.kernels.autoregression import Autoregression
+from arealis.models.kernels.carry import Carry
 from arealis.models.kernels.spline import tabulate
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting
@@ -20,8 +20,7 @@ _SENDER_WEIGHT = 0.5  # the paper's delta_j
 
 @dataclass(frozen=True)
 class Transition:
-    entries: Autoregression
-    is_near: Bools  # the entries that the transport takes into account
+    carry: Carry
     is_always_stationary: bool  # the parameters' ranges already ensure it
 
 
@@ -31,7 +30,7 @@ def own_past(setting: Setting) -> Transition:
     omegas = setting.parameters.add_many(
         "omega", setting.panel.regions, "coefficient", _COEFFICIENT, 0.5, _within(setting, 1)
     )
-    return Transition(Autoregression(regions, regions, omegas), np.full(len(regions), True), True)
+    return Transition(Carry(regions, regions, omegas), True)
 
 
 def free(setting: Setting, everywhere: bool) -> Transition:
@@ -43,21 +42,18 @@ def free(setting: Setting, everywhere: bool) -> Transition:
     ]
     start = 0.3 / np.bincount(rows).max()
     coefficients = setting.parameters.add_many("a", labels, "coefficient", _COEFFICIENT, start, _within(setting))
-    return Transition(Autoregression(rows, columns, coefficients), np.full(len(rows), True), False)
+    return Transition(Carry(rows, columns, coefficients), False)
 
 
 def neighbours(setting: Setting, by_region: bool) -> Transition:
     """alpha V, or gamma_i delta V."""
     rows, columns = _neighbour_pairs(setting)
-    radius, is_near = (
-        _largest_eigenvalue(sparse.csr_array((np.ones(len(rows)), (rows, columns)))),
-        np.full(len(rows), True),
-    )
+    radius = _largest_eigenvalue(sparse.csr_array((np.ones(len(rows)), (rows, columns))))
     if by_region:
         gammas = _receiver_weights(setting, 0.5 / radius)
-        return Transition(Autoregression(rows, columns, gammas[rows], _SENDER_WEIGHT), is_near, False)
+        return Transition(Carry(rows, columns, gammas[rows], _SENDER_WEIGHT), False)
     alpha = setting.parameters.add("alpha", "coefficient", _COEFFICIENT, 0.5 / radius, _within(setting, 1 / radius))
-    return Transition(Autoregression(rows, columns, np.full(len(rows), alpha)), is_near, True)
+    return Transition(Carry(rows, columns, np.full(len(rows), alpha)), True)
 
 
 def by_distance(setting: Setting, by_region: bool) -> Transition:
@@ -68,15 +64,15 @@ def by_distance(setting: Setting, by_region: bool) -> Transition:
     # By default a typical neighbour weighs about exp(-2) of a region's own past, give or take a good deal.
     law = Law("gamma", (20, 1)) if parameters.priors.is_published else Law("log_normal", (math.log(2 / spacing), 1))
     phi = parameters.add("phi", "positive", law, 4 / spacing)
-    entries = Autoregression(rows, columns, distances=distances.ravel(), decay=phi)
+    entries = Carry(rows, columns, distances=distances.ravel(), decay=phi)
     if by_region:
         coefficients = _receiver_weights(setting, 0.3)[rows]
-        return Transition(entries._replace(coefficients=coefficients, weight=_SENDER_WEIGHT), rows == columns, False)
+        return Transition(entries._replace(coefficients=coefficients, weight=_SENDER_WEIGHT), False)
     # alpha is sampled as a share of the largest stationary value, which depends on phi.
     alpha = parameters.add("alpha", "coefficient", _COEFFICIENT, 0.5, _within(setting, 1))
     knots = np.arange(-16, 10, 0.2) - math.log(spacing)
     parameters.cap = alpha, phi, lambda: tabulate(knots, -np.log(_radii(distances, np.exp(knots))))
-    return Transition(entries._replace(coefficients=np.full(len(rows), alpha)), rows == columns, True)
+    return Transition(entries._replace(coefficients=np.full(len(rows), alpha)), True)
 
 
 def _radii(distances: Floats, decays: Floats) -> Floats:

@@ -1,0 +1,102 @@
+"""The compiled posterior against dense formulas, and its gradient against finite differences."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from arealis.models.catalogue import CATALOGUE
+from arealis.models.kernels import hamiltonian, parameters, posterior
+from arealis.models.sampling import warmup
+from arealis.models.sampling.anchor import on_cells
+from arealis.models.sampling.chain import Chain
+from arealis.models.sampling.coordinates import Coordinates
+from tests.models.dense import Dense
+from tests.models.toy import SKIPPING, UNEVEN, build, months, toy_panel
+
+EVERY_EXTRA = {"extras": ["trend", "region_level", "shared_trend"], "varying": ["x"]}
+CASES = [
+    *(pytest.param(name, SKIPPING, {}, False, id=name) for name in CATALOGUE),
+    *(pytest.param(e.name, UNEVEN, {}, False, id=f"{e.name}-uneven") for e in CATALOGUE.values() if e.continuous_time),
+    pytest.param("hcar", months(14), {"options": {"spatial_scales": True}}, False, id="hcar-longer"),
+    pytest.param("car", UNEVEN, EVERY_EXTRA, False, id="car-extras"),
+    pytest.param("var5", SKIPPING, EVERY_EXTRA, False, id="var5-extras"),
+    pytest.param("hcar", UNEVEN, EVERY_EXTRA, True, id="hcar-filtered"),
+    pytest.param("leroux-ar", SKIPPING, {}, True, id="leroux-ar-filtered"),
+]
+
+
+def tuned(model, filters):
+    """Coordinates after one window of warm-up, so that every part of the transport is in use."""
+    rng = np.random.default_rng(3)
+    tuning = warmup.dispersed_start(model, 2, rng)
+    chains = [Chain(tuning.coordinates, position, rng) for position in tuning.positions]
+    windows = [warmup.run_window(chain, tuning.dynamics, 8, 2, lambda: True) for chain in chains]
+    tuning = warmup.retuned(tuning, windows, 0, rng)
+    return replace(tuning, coordinates=Coordinates(model, tuning.coordinates.anchor, filters))
+
+
+def integrated(coordinates, position):
+    """log p(y | parameters) + a constant, and the mean of eta. With Gaussian data the rest is exactly quadratic."""
+    model, count = coordinates.model, len(coordinates.model.parameters)
+    density, gradient, natural = coordinates.evaluate(position)
+    curvature = np.array(
+        [(gradient - coordinates.evaluate(position + unit)[1]) for unit in np.eye(len(position))[count:]]
+    )
+    to_mode = np.linalg.solve(curvature[:, count:], gradient[count:])
+    values, beta, states = model.split(coordinates.evaluate(position + np.pad(to_mode, (count, 0)))[2])
+    effects = (
+        on_cells(t, t.effect(p, values, x)) for t, p, x in zip(model.terms, coordinates.priors, states, strict=True)
+    )
+    hyperprior = parameters.log_prior(coordinates.parameter_table, position, values, 0 * values, 0 * natural)
+    marginal = density + gradient[count:] @ to_mode / 2 - np.linalg.slogdet(curvature[:, count:])[1] / 2 - hyperprior
+    return marginal, sum(effects, np.tensordot(beta, model.design.columns, 1).ravel()), values
+
+
+def dense_answer(model, values):
+    panel, spec = model.panel, model.spec
+    dense = Dense(panel, {item.name: value for item, value in zip(model.parameters.items, values, strict=False)})
+    y, seen = panel.observed.ravel(), panel.is_observed.ravel()
+    raw = [panel.covariates["x"].ravel()] + [np.tile(panel.timeline.times, 7)] * ("trend" in model.design.names)
+    design = np.array([np.ones(len(y))] + [(x - x[seen].mean()) / x[seen].std(ddof=1) for x in raw])
+    covariance = dense.covariance(spec.model) + (10 * y[seen].std(ddof=1)) ** 2 * design.T @ design
+    if spec.varying:
+        covariance += dense.bym2() + dense.shared_curve("_shared") + dense.varying("x", design[1])
+    noisy = (covariance + np.diag(np.repeat(dense.each("tau") ** 2, len(panel.timeline))))[np.ix_(seen, seen)]
+    centred = y[seen] - y[seen].mean()
+    smoothed = y[seen].mean() + covariance[:, seen] @ np.linalg.solve(noisy, centred)
+    return stats.multivariate_normal(cov=noisy).logpdf(centred), smoothed
+
+
+@pytest.mark.parametrize(("name", "timeline", "keys", "filters"), CASES)
+def test_marginal_likelihood_and_smoother_equal_the_dense_formulas(name, timeline, keys, filters):
+    model = build(toy_panel(timeline, "gaussian"), model=name, family="gaussian", covariates=["x"], **keys)
+    tuning, gaps = tuned(model, filters), []
+    for position in (*tuning.positions, tuning.positions[0] * 0.9 + 0.05):
+        marginal, eta, values = integrated(tuning.coordinates, position)
+        dense_marginal, dense_eta = dense_answer(model, values)
+        np.testing.assert_allclose(eta, dense_eta, atol=1e-6)
+        gaps.append(marginal - dense_marginal)
+    assert np.ptp(gaps) < 1e-6
+
+
+@pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial"])
+@pytest.mark.parametrize(("name", "timeline", "keys", "filters"), CASES)
+def test_gradient_and_the_way_back(name, timeline, keys, filters, family):
+    if family != "gaussian" and keys.get("extras"):
+        keys = keys | {"extras": [*keys["extras"], "overdispersion"]}
+    priors = "published" if family == "binomial" else "default"
+    model = build(toy_panel(timeline, family), model=name, family=family, covariates=["x"], priors=priors, **keys)
+    tuning = tuned(model, filters)
+    coordinates, position = tuning.coordinates, tuning.positions[0]
+    _, gradient, natural = coordinates.evaluate(position)
+    steps = 1e-5 * np.eye(len(position))
+    differences = [
+        (coordinates.evaluate(position + h)[0] - coordinates.evaluate(position - h)[0]) / 2e-5 for h in steps
+    ]
+    np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-4)
+    again = coordinates.evaluate(coordinates.position_of(natural, np.random.default_rng(0)))[2]
+    np.testing.assert_allclose(again, natural, atol=1e-8)
+    assert len(posterior.log_density.signatures) == 1, "a model's arrays differ in type, so it compiles anew"
+    assert len(hamiltonian.trajectory.signatures) == 1

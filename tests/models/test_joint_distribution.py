@@ -1,0 +1,156 @@
+"""Geweke's test: alternately drawing data given the unknowns, and unknowns given the data, must keep the prior."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from arealis.models.catalogue import CATALOGUE
+from arealis.models.kernels import parameters
+from arealis.models.sampling.anchor import first_anchor, on_cells, starting_coordinates
+from arealis.models.sampling.chain import Chain, Dynamics
+from arealis.models.sampling.convergence import ess
+from arealis.models.sampling.coordinates import Coordinates
+from arealis.models.sampling.jumps import plan_jumps
+from arealis.models.sampling.metric import diagonal_metric
+from tests.models.dense import Dense
+from tests.models.toy import build, toy_panel
+
+ITERATIONS, LIMIT = 1200, 4.5  # in Monte Carlo standard errors
+# Moderate priors keep the simulated data weak, so that the chain crosses the whole prior.
+LAWS = {
+    "scale": ({"gamma": [4, 12]}, stats.gamma(4, scale=1 / 12)),
+    "positive": ({"log_normal": [0, 0.5]}, stats.lognorm(0.5)),
+    "share": ({"beta": [3, 3]}, stats.beta(3, 3)),
+    "mixing": ({"beta": [3, 3]}, stats.beta(3, 3)),
+    "coefficient": ({"normal": [0.1, 0.4]}, stats.norm(0.1, 0.4)),
+    "fixed": ({"normal": [0, 0.2]}, stats.norm(0, 0.2)),
+}
+CASES = [
+    *(pytest.param({"model": name, "family": "binomial"}, id=name) for name in CATALOGUE),
+    pytest.param({"model": "hcar", "family": "gaussian", "options": {"spatial_scales": True}}, id="gaussian"),
+    pytest.param({"model": "var5", "family": "poisson", "options": {"non_negative": True}}, id="non-negative"),
+    pytest.param(
+        {"model": "svc", "family": "poisson", "varying": ["x"], "extras": ["shared_trend", "overdispersion"]},
+        id="extras",
+    ),
+]
+
+
+def with_moderate_priors(keys):
+    panel = toy_panel(family=keys["family"], size=0.4)
+    observed = panel.observed - 5 if keys["family"] == "gaussian" else np.where(panel.is_observed, 1.0, np.nan)
+    panel = replace(
+        panel, observed=observed, covariates={"x": (panel.covariates["x"] - 10) / 2}, expected=np.ones((7, 5))
+    )
+    laws = {
+        name: law_of(name, role)[0]
+        for name, (role, _) in build(panel, priors="published", **keys).priors.chosen.items()
+    }
+    return build(panel, priors={"base": "published", "set": laws}, **keys)
+
+
+def law_of(name, role):
+    return ({"gamma": [9, 9]}, stats.gamma(9, scale=1 / 9)) if name.startswith("tau") else LAWS[role]
+
+
+def prior_draws(model, rng, count=3000):
+    """Of each parameter that has a law of its own, by rejection where the prior is truncated."""
+    items = [item for item in model.parameters.items if item.law.name != "flat"]
+    draws = {item.name: law_of(item.name, item.role)[1].rvs(count, random_state=rng) for item in items}
+    if model.spec.model.startswith("var"):
+        for item in items:
+            if item.role == "coefficient" and model.spec.options.non_negative:
+                draws[item.name] = stats.truncnorm(-0.25, np.inf, 0.1, 0.4).rvs(count, random_state=rng)
+        rows = ({name: column[k] for name, column in draws.items()} for k in range(count))
+        matrices = np.array([Dense(model.panel, row).transition(model.spec.model) for row in rows])
+        stationary = np.abs(np.linalg.eigvals(matrices)).max(axis=1) < 1
+        draws = {name: column[stationary] for name, column in draws.items()}
+    return draws | {f"beta[{name}]": LAWS["fixed"][1].rvs(count, random_state=rng) for name in model.design.names}
+
+
+def simulated(model, eta, tau, rng):
+    """Fresh observations, with counts of 1 or 2 suppressed."""
+    family, seen = model.family, model.panel.is_observed.ravel()
+    outcome = family.simulate(family.mean(eta, family.sizes), family.sizes, tau, rng).ravel().astype(float)
+    hidden = seen & (outcome >= 1) & (outcome <= 2)
+    shown, sizes = seen & ~hidden, family.sizes.ravel()
+    return model.observations._replace(
+        outcome=outcome * shown,
+        exposure=sizes * shown,
+        censored=np.flatnonzero(hidden),
+        bounds=np.column_stack([np.tile([1.0, 2.0], (hidden.sum(), 1)), sizes[hidden]]),
+    )
+
+
+def worst_discrepancy(model, spoil=lambda observations: observations):
+    rng, size = np.random.default_rng(1), model.edges[-1]
+    coordinates = Coordinates(model, first_anchor(model))
+    scales = np.ones(size)
+    scales[: model.edges[0]] = [
+        0.25 if item.role == "coefficient" and np.isinf(item.low) else 0.5 for item in model.parameters.items
+    ]
+    position = np.pad(starting_coordinates(model), (0, size - model.edges[0]))
+    jumps = plan_jumps(model, rng.lognormal(0, 0.3, (20, size)))
+    dynamics, natural, history = (
+        Dynamics(diagonal_metric(scales), 0.7, 1.6, 10, jumps),
+        coordinates.evaluate(position)[2],
+        [],
+    )
+    for _ in range(ITERATIONS):
+        values, beta, states = model.split(natural)
+        record = coordinates.record(natural)
+        parts = (
+            on_cells(t, t.effect(p, values, x)) for t, p, x in zip(model.terms, coordinates.priors, states, strict=True)
+        )
+        eta = sum(parts, np.tensordot(beta, model.design.columns, 1).ravel()).reshape(model.panel.shape)
+        model.observations = spoil(simulated(model, eta, values[model.family.noise, None], rng))
+        coordinates.posterior = coordinates.boxed_posterior()
+        chain = Chain(coordinates, position, rng)
+        chain.advance(dynamics, dynamics.step)
+        position, natural = chain.position, chain.natural
+        row = {item.name: value for item, value in zip(model.parameters.items, values, strict=False)}
+        row |= {f"beta[{n}]": b for n, b in zip(model.design.names, model.design.to_given_units @ beta, strict=True)}
+        for term in model.terms:
+            if term.effects_per_region:
+                row[f"Q:{term.name}"] = special.chdtr(term.effects_per_region, record[f"{term.name}.q"][0])
+        for spread in model.parameters.spreads:
+            shifts = np.log(values[spread.members] / values[spread.common]) / values[spread.spread]
+            row["Q:scales"] = special.chdtr(7 - len(spread.groups), shifts @ (spread.structure @ shifts))
+        history.append(row)
+
+    references = prior_draws(model, rng) | {name: rng.random(3000) for name in history[0] if name.startswith("Q:")}
+    errors = {}
+    for name, reference in references.items():
+        ranks = np.searchsorted(np.sort(reference), [row[name] for row in history[50:]]) / len(reference)
+        for label, series, mean, variance in (
+            ("centre", ranks, 0.5, 1 / 12),
+            ("width", np.abs(ranks - 0.5), 0.25, 1 / 48),
+        ):
+            # The floor makes a chain that sticks or runs away fail, where its own ESS would excuse it.
+            effective = max(float(ess(series.reshape(1, -1, 1))[0]), 40)
+            errors[name, label] = abs(series.mean() - mean) / np.sqrt(variance * (1 / effective + 1 / len(reference)))
+    return max(errors.items(), key=lambda item: item[1])
+
+
+@pytest.mark.parametrize("keys", CASES)
+def test_the_prior_is_kept(keys):
+    name, error = worst_discrepancy(with_moderate_priors(keys))
+    assert error < LIMIT, name
+
+
+def test_a_lost_power_of_sigma_is_caught():
+    """As from a normalising constant that counts one effect too few."""
+    model = with_moderate_priors({"model": "car", "family": "binomial"})
+    sigma = model.terms[0].scale
+    assert model.parameter_table.law[sigma] == parameters.GAMMA
+    model.parameter_table.first[sigma] += 1
+    name, error = worst_discrepancy(model)
+    assert (name[0], error > LIMIT) == ("sigma", True)
+
+
+def test_suppressed_cells_taken_as_missing_are_caught():
+    model = with_moderate_priors({"model": "car", "family": "poisson"})
+    _, error = worst_discrepancy(model, lambda data: data._replace(censored=data.censored[:0], bounds=data.bounds[:0]))
+    assert error > LIMIT

@@ -1,0 +1,67 @@
+"""Given one draw, a forecast must follow the dense conditional law of the model run on for longer."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from arealis.models.catalogue import CATALOGUE
+from arealis.models.draws import Chunk, ChunkWriter, Draws
+from arealis.models.sampling.warmup import dispersed_start
+from arealis.results.posterior import Block, Posterior
+from tests.models.dense import Dense
+from tests.models.toy import build, months, toy_panel
+
+COPIES, PAST, AHEAD = 2000, 5, 2
+# The other models' priors are defined through the length of the study, so have no longer version.
+EXTENSIBLE = ["car", "hcar", "sacar", "nonseparable", "leroux-ar", *(name for name in CATALOGUE if "var" in name)]
+
+
+def one_draw_repeated(name, folder):
+    model = build(toy_panel(months(PAST)), model=name)
+    tuning = dispersed_start(model, 1, np.random.default_rng(0))
+    record = tuning.coordinates.record(tuning.coordinates.evaluate(tuning.positions[0])[2])
+    ChunkWriter(folder / "one.npy", 1, 1, record).write(0, 0, record)
+    np.save(folder / "many.npy", np.repeat(np.load(folder / "one.npy"), COPIES, axis=1))
+    block = Block(Posterior(model, Draws(folder, 1, (Chunk("many.npy", COPIES, 1),))), np.arange(7))
+    return block, {item.name: value for item, value in zip(model.parameters.items, record["values"], strict=False)}
+
+
+def assert_follows(drawn, covariance, is_past, past):
+    weights = np.linalg.solve(covariance[np.ix_(is_past, is_past)], covariance[np.ix_(is_past, ~is_past)]).T
+    sd = np.sqrt(np.diag(covariance[np.ix_(~is_past, ~is_past)] - weights @ covariance[np.ix_(is_past, ~is_past)]))
+    assert np.abs((drawn.mean(axis=0) - weights @ past) / sd).max() < 4.5 / np.sqrt(COPIES)
+    assert np.abs(drawn.std(axis=0) / sd - 1).max() < 4.5 / np.sqrt(2 * COPIES)
+
+
+@pytest.mark.parametrize("name", EXTENSIBLE)
+def test_forecast_follows_the_dense_conditional(name, tmp_path):
+    block, p = one_draw_repeated(name, tmp_path)
+    covariance = Dense(replace(block.model.panel, timeline=months(PAST + AHEAD)), p).covariance(name)
+    [future], [past] = block.future(AHEAD)[1], block.parts
+    assert_follows(future.reshape(COPIES, -1), covariance, np.tile(np.arange(PAST + AHEAD) < PAST, 7), past[0].ravel())
+
+
+def test_leroux_periods_go_on_as_an_endless_path(tmp_path):
+    block, p = one_draw_repeated("leroux-anova", tmp_path)
+    path = np.eye(200, k=1) + np.eye(200, k=-1)
+    covariance = p["sigma_period"] ** 2 * Dense(block.model.panel, p).leroux("dependence_period", path)[:7, :7]
+    assert_follows(block.future(AHEAD)[1][0][:, 0], covariance, np.arange(7) < PAST, block.parts[0][0, 0])
+
+
+def test_a_walk_goes_on_with_the_second_differences_it_had(tmp_path):
+    block, p = one_draw_repeated("svc", tmp_path)
+    walk = np.hstack([block.parts[0][:, 0], block.future(AHEAD)[1][0][:, 0]])
+    second = np.diff(np.eye(PAST), 2, axis=0)
+    sd = p["sigma_trend"] / np.sqrt(np.exp(np.log(np.diag(np.linalg.pinv(second.T @ second))).mean()))
+    assert_follows(np.diff(walk, 2)[:, -AHEAD:], sd**2 * np.eye(3), np.arange(3) < 1, np.zeros(1))
+
+
+def test_a_forecast_names_its_periods_and_assumptions(curves):
+    forecast = curves.forecast(12)
+    assert list(forecast["period"][:12:11]) == ["2002-03", "2003-02"]
+    assert "x repeat those of the last year" in forecast["assumptions"][0]
+    assert (forecast["predicted_lower"] <= forecast["fitted_lower"]).all()
+    np.testing.assert_allclose(
+        forecast["fitted_mean"] / forecast["rr_mean"], np.repeat(curves.panel.expected[:, -1], 12)
+    )

@@ -69,6 +69,7 @@ def test_an_installed_copy_runs_the_example(kernels, tmp_path, package):
     (tmp_path / "spec.json").write_text(json.dumps(BRIEF))
     run(arealis, "fit", "--example", "california", "--spec", "spec.json", "--out", "out", cwd=tmp_path)
     assert len((tmp_path / "out/regions.csv").read_text().splitlines()) == 1 + 58
+    assert json.loads((tmp_path / "out/summary.json").read_text())["spec"]["extras"] == []  # not the example's own
 
     with Server(tmp_path / "home", arealis=[arealis]) as server:
         assert "/assets/" in server.client.get(server.url).text

@@ -29,7 +29,7 @@ def check(
     from arealis.results import csv_text
 
     further = {"populations": populations, "reference_rates": reference_rates, "neighbours": neighbours}
-    given = inputs.gather(table, regions, example, spec, **further)
+    given = inputs.gather(table, regions, example, spec, further)
     columns = {"region": region, "period": period, "outcome": outcome, "expected": expected, "population": population}
     intake = given.read(inputs.with_flags(given.spec, columns=columns))
     inputs.show_findings(intake)

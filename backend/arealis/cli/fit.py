@@ -100,9 +100,8 @@ def fit(
     """Fit a model here, with no server, and write its tables."""
     from arealis.results import compare, csv_text
 
-    given = inputs.gather(
-        table, regions, example, spec, populations=populations, reference_rates=reference_rates, neighbours=neighbours
-    )
+    further = {"populations": populations, "reference_rates": reference_rates, "neighbours": neighbours}
+    given = inputs.gather(table, regions, example, spec, further, names_model=bool(model))
     common = inputs.with_flags(
         given.spec,
         columns={

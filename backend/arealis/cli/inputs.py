@@ -68,35 +68,43 @@ class Inputs:
                 raise InputError(f"The results would overwrite {path}. Give --out another folder.")
 
 
-def _example(name: str) -> tuple[Path | None, Path, Spec]:
+def _example(name: str) -> tuple[Path | None, Path, dict[str, Any]]:
     from arealis.examples import EXAMPLES
 
     if name not in EXAMPLES:
         raise InputError(f"There is no example called '{name}'. Choose from: {', '.join(EXAMPLES)}.")
     example = EXAMPLES[name]
     print(f"{example.title}. {example.credit}", file=sys.stderr)
-    return example.table, example.regions, parse_spec(example.spec)
+    return example.table, example.regions, dict(example.spec)
 
 
 def gather(
-    table: Path | None, regions: Path | None, example: str | None, spec_file: Path | None, **further: Path | None
+    table: Path | None,
+    regions: Path | None,
+    example: str | None,
+    spec_file: Path | None,
+    further: dict[str, Path | None],
+    names_model: bool = False,
 ) -> Inputs:
     for path in (table, regions, spec_file, *further.values()):
         if path and not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")
     if example and not table:
-        table, regions, spec = _example(example)
+        table, regions, suggested = _example(example)
     elif table and not example:
-        table, regions, spec = (table, regions, Spec()) if regions else (None, table, Spec())
+        table, regions, suggested = (table, regions, {}) if regions else (None, table, {})
     else:
         raise InputError("Give a table and a map, as in `cases.csv regions.geojson`, or else `--example california`.")
+    keys: dict[str, Any] = {}
     if spec_file:
         try:
             given = parse_spec_text(spec_file.read_bytes(), spec_file.name)
         except OSError as error:
             raise InputError(f"{spec_file} cannot be read: {error.strerror}.") from None
-        spec = parse_spec(spec.model_dump(exclude_unset=True) | given.model_dump(exclude_unset=True))
-    return Inputs(table, regions, spec, further)
+        keys = given.model_dump(exclude_unset=True)
+    if names_model or keys.get("model"):  # a named model means exactly that model
+        suggested.pop("extras", None)
+    return Inputs(table, regions, parse_spec(suggested | keys), further)
 
 
 def show_findings(intake: "Intake") -> None:

@@ -25,7 +25,7 @@ def convergence(study: Study) -> Statement:
     if summary["converged"]:
         text = f"{study.fit.spec.sampler.chains} independent runs of the sampler agree. {figures}"
         return Statement(title="The computation is reliable", text=text, tone="good")
-    text = f"Time ran out before the sampler's runs agreed closely enough. {figures} Sample longer, or simplify."
+    text = "Time ran out before the sampler's runs agreed closely enough. Sample longer, or simplify."
     return Statement(title="The computation has not converged", text=text, tone="error")
 
 
@@ -78,10 +78,11 @@ def _pattern(study: Study) -> Statement:
 
 
 def verdicts(study: Study) -> list[Statement]:
-    # The warning about Pareto k bears only on comparing models.
+    # The warning about Pareto k bears only on comparing models, and convergence has a verdict of its own.
     warnings = [
         Statement(title="Note", text=text, tone="plain" if "Pareto" in text else "warning")
         for text in study.fit.summary["warnings"]
+        if "did not converge" not in text
     ]
     return [convergence(study), _coverage(study), _pattern(study), *warnings]
 

@@ -1,5 +1,7 @@
 """What covariates do: overall, region by region, and how regions influence one another."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -99,7 +101,9 @@ def season_plot(study: Study, state: ViewState) -> Chart:
     if table.empty:
         raise UnavailableError("This model has no trend, and no effects of months or quarters.")
     said = [words for term, words in _CALENDAR_TERMS.items() if table["name"].str.contains(term).any()]
-    return _forest(study, table, "season", ", and ".join(said).capitalize())
+    plot = _forest(study, table, "season", ", and ".join(said).capitalize())
+    plot.subtitle = "The fixed part only: the model's other terms can hold more of it. The Change maps show the whole"
+    return plot
 
 
 def _slope_word(study: Study) -> str:
@@ -217,9 +221,9 @@ def effects_view(study: Study, state: ViewState) -> View:
             Control(style="number", key="increment", label="For a rise of", value=increments[name]),
         ]
     if show == "effects":
-        season = parts.or_reason(lambda: season_plot(study, state))
-        plots: list[Block] = [parts.or_reason(lambda: forest_plot(study, state))]
-        view.below = [*plots, *([season] if isinstance(season, Chart) else []), MEANING]
+        forest, season = (parts.or_reason(partial(plot, study, state)) for plot in (forest_plot, season_plot))
+        plots: list[Block] = [plot for plot in (forest, season) if isinstance(plot, Chart)]
+        view.below = [*plots, MEANING] if isinstance(forest, Chart) else [forest, MEANING, *plots]
         return view
     figure = slope_map if show == "slopes" else influence_map
     view.main = [parts.or_reason(lambda: figure(study, state))]

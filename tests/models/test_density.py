@@ -8,6 +8,7 @@ from scipy import stats
 
 from arealis.models.catalogue import CATALOGUE
 from arealis.models.kernels import hamiltonian, parameters, posterior
+from arealis.models.patterns import incomplete_pattern
 from arealis.models.sampling import warmup
 from arealis.models.sampling.anchor import on_cells
 from arealis.models.sampling.chain import Chain
@@ -69,9 +70,7 @@ def dense_answer(model, values):
     return stats.multivariate_normal(cov=noisy).logpdf(centred), smoothed
 
 
-@pytest.mark.parametrize(("name", "timeline", "keys", "filters"), CASES)
-def test_marginal_likelihood_and_smoother_equal_the_dense_formulas(name, timeline, keys, filters):
-    model = build(toy_panel(timeline, "gaussian"), model=name, family="gaussian", covariates=["x"], **keys)
+def assert_equals_dense(model, filters):
     tuning, gaps = tuned(model, filters), []
     for position in (*tuning.positions, tuning.positions[0] * 0.9 + 0.05):
         marginal, eta, values = integrated(tuning.coordinates, position)
@@ -79,6 +78,12 @@ def test_marginal_likelihood_and_smoother_equal_the_dense_formulas(name, timelin
         np.testing.assert_allclose(eta, dense_eta, atol=1e-6)
         gaps.append(marginal - dense_marginal)
     assert np.ptp(gaps) < 1e-6
+
+
+@pytest.mark.parametrize(("name", "timeline", "keys", "filters"), CASES)
+def test_marginal_likelihood_and_smoother_equal_the_dense_formulas(name, timeline, keys, filters):
+    model = build(toy_panel(timeline, "gaussian"), model=name, family="gaussian", covariates=["x"], **keys)
+    assert_equals_dense(model, filters)
 
 
 @pytest.mark.parametrize("family", ["gaussian", "poisson", "binomial"])
@@ -100,3 +105,14 @@ def test_gradient_and_the_way_back(name, timeline, keys, filters, family):
     np.testing.assert_allclose(again, natural, atol=1e-8)
     assert len(posterior.log_density.signatures) == 1, "a model's arrays differ in type, so it compiles anew"
     assert len(hamiltonian.trajectory.signatures) == 1
+
+
+@pytest.mark.parametrize("filters", [False, True])
+def test_an_incomplete_factor_in_the_transport_changes_no_result(filters):
+    ring = np.array([[0, 1], [1, 2], [2, 3], [3, 4], [4, 5], [5, 6], [0, 6]])
+    panel = replace(toy_panel(UNEVEN, "gaussian"), neighbours=ring)
+    model = build(panel, model="hcar", family="gaussian", covariates=["x"])
+    [term] = model.terms
+    term.transport_pattern = incomplete_pattern(term.pattern)
+    assert len(term.transport_pattern.sites) < len(term.pattern.sites)
+    assert_equals_dense(model, filters)

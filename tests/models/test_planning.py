@@ -66,6 +66,11 @@ def test_a_named_model_gets_nothing_added_and_an_unnamed_one_is_recorded():
     assert recommend(YEARLY, parse_spec({"covariates": ["x"]}), "exposure").spec.varying == ["x"]
 
 
+def test_epidemics_get_one_size_of_swing():
+    winter_only = replace(MONTHLY, observed=MONTHLY.observed * (np.arange(30) % 12 < 2))
+    assert resolve(winter_only, parse_spec({})).model == "car"
+
+
 def test_an_extra_that_the_model_has_is_not_added_twice():
     plain, doubled = (build(YEARLY, model="svc", extras=extras) for extras in ([], ["region_level", "trend"]))
     assert list(plain.edges) == list(doubled.edges)

@@ -9,17 +9,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import spsolve
 
 from arealis.arrays import Floats, Ints
-from arealis.models.kernels.cholesky import Pattern, analyse, log_det_and_gradient
-
-
-def pattern_of(*matrices: sparse.sparray) -> Pattern:
-    """The pattern that holds all of these symmetric matrices."""
-    upper = sparse.coo_array(sparse.triu(sum(abs(matrix) for matrix in matrices), k=1))
-    return analyse(matrices[0].shape[0], np.column_stack([upper.row, upper.col]))
-
-
-def entries_on(pattern: Pattern, matrix: sparse.sparray) -> Floats:
-    return np.asarray(sparse.csr_array(matrix)[pattern.rows, pattern.columns], dtype=float)
+from arealis.models.kernels.cholesky import log_det_and_gradient
+from arealis.models.patterns import entries_on, pattern_of
 
 
 @dataclass(frozen=True, eq=False)

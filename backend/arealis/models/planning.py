@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from arealis.errors import InputError
 from arealis.models.catalogue import Question
 from arealis.models.covariates import PERIODS_A_YEAR
@@ -63,7 +65,9 @@ def memory_needed(panel: Panel, spec: Spec) -> int:
     """A generous estimate of a fit's peak, in bytes."""
     model, sampler = Model(panel, spec), spec.sampler
     size, cells = int(model.edges[-1]), panel.observed.size
-    factors = sum((3 * len(term.pattern.sites) + 3 * len(term.pattern.rows)) * term.lanes for term in model.terms)
+    factors = sum(
+        (3 * len(term.transport_pattern.sites) + 3 * len(term.pattern.rows)) * term.lanes for term in model.terms
+    )
     sampling = sampler.chains * (factors + 24 * size + 4 * cells) + 3 * len(model.design.names) * cells
     warm_up = 5 * min(max(MOST_NUMBERS_HELD, 6 * sampler.chains * size), 60 * sampler.chains * size)
     parameters = 4 * len(model.parameters) * sampler.chains * most_draws(sampler.target_ess, sampler.chains)
@@ -88,4 +92,15 @@ def _model_for(panel: Panel, question: Question) -> tuple[str, str]:
         return "var3", "It estimates how much of the neighbours' last period carries over, and suits a large map."
     if periods < _FEWEST_PERIODS_FOR_CURVES:
         return "leroux-ar", f"{periods} periods are too few for a curve per region, so each map builds on the last."
+    if _comes_in_epidemics(panel):
+        return "car", "The cases come in epidemics. Between them there are too few to tell each region's size of swing."
     return "hcar", f"With {periods} periods each region can have its own smooth curve, and its own size of swing."
+
+
+def _comes_in_epidemics(panel: Panel) -> bool:
+    """Whether the map-wide rate has a mean square, net of Poisson noise, well above its squared mean."""
+    if panel.expected is None or not panel.holds_counts or panel.is_suppressed.any():
+        return False
+    counts, expected = np.nansum(panel.observed, axis=0), np.nansum(panel.expected * panel.is_observed, axis=0)
+    counts, expected = counts[expected > 0], expected[expected > 0]
+    return bool(np.sum(counts * (counts - 1) / expected) * expected.sum() > 3 * counts.sum() ** 2)

@@ -152,12 +152,14 @@ class Fit:
         """A region's residual process beside the mean of its neighbours'."""
         return curves.against_neighbours(self._posterior, self._posterior.block_of(region))
 
-    def forecast(self, horizon: int) -> pd.DataFrame:
-        """The next `horizon` periods, with predictive intervals and what was assumed."""
+    def forecast(self, horizon: int, region: str | None = None) -> pd.DataFrame:
+        """The next `horizon` periods, of every region or of one, with predictive intervals and what was assumed."""
         if len(self.panel.timeline) == 1:
             raise UnavailableError("One period says nothing about change, so there is no forecast.")
         if not 1 <= horizon <= _MOST_PERIODS_AHEAD:
             raise InputError(f"The horizon must be from 1 to {_MOST_PERIODS_AHEAD} periods.")
+        if region is not None:
+            return curves.forecast(self._posterior.block_of(region), horizon)
         width = len(self.panel.timeline) + 2 * horizon
         return self._every_region(lambda block: curves.forecast(block, horizon), width)
 

@@ -46,9 +46,9 @@ def _horizon(study: Study, state: ViewState) -> int:
     return 0 if len(study.periods) < 2 else usual if state.horizon is None else state.horizon
 
 
-def _forecast(study: Study, horizon: int) -> pd.DataFrame:
+def _forecast(study: Study, horizon: int, region: int = 0) -> pd.DataFrame:
     """With `fitted_median`: far ahead, a mean count is ruled by a few huge draws."""
-    table = study.keep(("forecast", horizon), lambda: study.fit.forecast(horizon))
+    table = study.keep(("forecast", horizon, region), lambda: study.fit.forecast(horizon, study.panel.regions[region]))
     to_median = (table["rr_median"] / table["rr_mean"]) if study.models_counts else 1
     return table.assign(fitted_median=table["fitted_mean"] * to_median)
 
@@ -64,8 +64,7 @@ def _extended(study: Study, horizon: int) -> Timeline:
 def _forecast_series(study: Study, region: int, horizon: int, colour: str, columns: list[str]) -> list[Series]:
     if not horizon:
         return []
-    table, timeline, known = _forecast(study, horizon), _extended(study, horizon), len(study.periods)
-    rows = table[table["region"] == study.panel.regions[region]]
+    rows, timeline, known = _forecast(study, horizon, region), _extended(study, horizon), len(study.periods)
     if rows[columns[0]].isna().all():
         return []
     whens = wording.period_names(timeline)[known:]

@@ -1,15 +1,13 @@
 """Many sparse Cholesky factorisations of one pattern at once.
 
 The last axis of every array is the lane: one matrix per lane, so the inner loops vectorise. A factor is
-(entries, lanes) and holds the reciprocal of each diagonal entry.
+(entries + 1, lanes) and holds the reciprocal of each diagonal entry. Its last row soaks up fill that is left out.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels.jit import kernel
@@ -26,42 +24,11 @@ class Pattern(NamedTuple):
     targets: Ints  # the entry that each product of two entries of a column updates
 
 
-def analyse(site_count: int, pairs: Ints) -> Pattern:
-    """Order the sites by minimum degree and find the fill."""
-    rows, columns = (np.concatenate([np.arange(site_count), side]).astype(np.int64) for side in pairs.T)
-    links = sparse.csc_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(site_count, site_count))
-    dominant = sparse.csc_array(links + links.T + site_count * sparse.eye_array(site_count))
-    rank = splu(dominant, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}).perm_c.astype(np.int64)
-    early, late = np.minimum(rank[rows], rank[columns]), np.maximum(rank[rows], rank[columns])
-
-    below: list[set[int]] = [set() for _ in range(site_count)]
-    for column, row in zip(early[site_count:].tolist(), late[site_count:].tolist(), strict=True):
-        below[column].add(row)
-    for reached in below:
-        if reached:
-            parent = min(reached)
-            below[parent] |= reached - {parent}
-    filled = [np.array([column, *sorted(members)]) for column, members in enumerate(below)]
-    keys = np.concatenate([members[0] * site_count + members for members in filled])
-    targets = []
-    for members in filled:
-        first, second = np.triu_indices(len(members) - 1)
-        targets.append(np.searchsorted(keys, members[1 + first] * site_count + members[1 + second]).astype(np.int32))
-    return Pattern(
-        rows,
-        columns,
-        slots=np.searchsorted(keys, early * site_count + late),
-        starts=np.cumsum([0, *map(len, filled)]),
-        sites=np.argsort(rank)[keys % site_count],
-        targets=np.concatenate(targets),
-    )
-
-
 @kernel
 def factorise(pattern: Pattern, matrix: Floats) -> Floats:
     """L with L L' = `matrix` (own entries, lanes)."""
     starts, targets, lanes = pattern.starts, pattern.targets, matrix.shape[1]
-    factor = np.zeros((len(pattern.sites), lanes))
+    factor = np.zeros((len(pattern.sites) + 1, lanes))
     for entry in range(len(matrix)):
         slot = np.uint64(pattern.slots[entry])
         for k in range(lanes):

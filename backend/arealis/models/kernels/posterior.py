@@ -33,6 +33,7 @@ class Field(NamedTuple):
     kind: int
     prior: separable.Separable  # unused by the other kinds, of which a model has at most one
     pattern: cholesky.Pattern
+    transport_pattern: cholesky.Pattern  # the same own entries, perhaps with less fill
     elements: Ints  # (cells,)
     loadings: Floats  # (cells,)
     transport: transport.Transport
@@ -102,7 +103,7 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
     total, passes = 0.0, []
     for index in range(len(fields)):
         field = fields[index]
-        way, pattern, start, end = field.transport, field.pattern, end, end + field.transport.target.size
+        way, pattern, start, end = field.transport, field.transport_pattern, end, end + field.transport.target.size
         standard = position[start:end].reshape(way.target.shape)
         state, trace = transport.forward(way, pattern, field.elements, values, precisions[index], eta, standard)
         total -= cholesky.log_det(pattern, trace.factor)
@@ -125,11 +126,11 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
     precision_gradients = []
     for index in range(len(fields) - 1, -1, -1):
         field, (state, effect, trace) = fields[index], passes[index]
-        way, pattern, end = field.transport, field.pattern, end - state.size
+        way, pattern, end = field.transport, field.transport_pattern, end - state.size
         by_effect = _gather_from_cells(by_eta, field.elements, field.loadings, state.size).reshape(state.shape)
         by_state = np.zeros(state.shape) if field.carries else by_effect
         if field.kind == SEPARABLE:
-            total += separable.log_prior(field.prior, pattern, values, state, by_state, value_gradient)
+            total += separable.log_prior(field.prior, field.pattern, values, state, by_state, value_gradient)
         elif field.kind == SHOCKS:
             total += shocks.log_prior(posterior.shocks, values, state, by_state, value_gradient)
         else:

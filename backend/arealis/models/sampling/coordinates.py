@@ -25,10 +25,12 @@ from arealis.models.terms.carrying import CarryingTerm
 from arealis.models.terms.separable import SeparableTerm
 
 _NO_PRIOR = Separable(0, NO_FLOATS, NO_FLOATS, NO_INTS)
+_NO_PATTERN = cholesky.Pattern(NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS.astype(np.int32))
 _NO_FIELD = posterior.Field(
     0,
     _NO_PRIOR,
-    cholesky.Pattern(NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS.astype(np.int32)),
+    _NO_PATTERN,
+    _NO_PATTERN,
     NO_INTS,
     NO_FLOATS,
     transport.Transport(Basis(), NO_ROWS, NO_FLOATS, NO_ROWS, NO_ROWS, NO_INTS, NO_ROWS),
@@ -80,11 +82,13 @@ class Coordinates:
                 past = state - moved
             way = field.transport._replace(target=field.transport.target - past)
             variances += coefficients.imitation_variances(field.imitates, precision, term.sites)
-            mean, trace = transport.forward(way, term.pattern, field.elements, values, precision, eta, 0 * state)
+            mean, trace = transport.forward(
+                way, term.transport_pattern, field.elements, values, precision, eta, 0 * state
+            )
             standard = to_basis(
                 way.basis, np.ascontiguousarray(moved - mean) / (way.stretch if way.stretch.size else 1)
             )
-            cholesky.multiply_upper(term.pattern, trace.factor, standard)
+            cholesky.multiply_upper(term.transport_pattern, trace.factor, standard)
             standards.append(standard.ravel())
             eta = eta + on_cells(term, term.effect(prior, values, state))
         parameters = unconstrain(self.parameter_table, values[:-2], rng)
@@ -122,6 +126,7 @@ class Coordinates:
             term.kind,
             prior if term.kind == posterior.SEPARABLE else _NO_PRIOR,
             term.pattern,
+            term.transport_pattern,
             term.elements.ravel(),
             loadings,
             transport.Transport(basis, target, share, fixed_variance, gain, noise, stretch),

@@ -16,9 +16,12 @@ from arealis.models.graph import Graph
 from arealis.models.kernels.basis import Basis
 from arealis.models.kernels.cholesky import Pattern
 from arealis.models.parameters import ParameterList
+from arealis.models.patterns import incomplete_pattern
 from arealis.models.priors import Law
 from arealis.panel import Panel
 from arealis.spec import ModelOptions
+
+_DEAR_PRODUCTS = 3_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +87,13 @@ class Term(ABC):
     @property
     def sites(self) -> int:
         return len(self.pattern.starts) - 1
+
+    @cached_property
+    def transport_pattern(self) -> Pattern:
+        """Incomplete where the exact one would cost many times the rest. That slows mixing, and changes no result."""
+        products = len(self.pattern.targets)
+        is_dear = self.lanes > 1 and products * self.lanes > _DEAR_PRODUCTS and products > 12 * len(self.pattern.rows)
+        return incomplete_pattern(self.pattern) if is_dear else self.pattern
 
     def basis(self, values: Floats) -> Basis:
         """A basis in which the lanes are nearly independent a priori."""

@@ -7,10 +7,11 @@ from scipy.special import expit, exprel, logit
 
 from arealis.arrays import Floats
 from arealis.errors import InputError
-from arealis.models.graph import Graph, entries_on, pattern_of
+from arealis.models.graph import Graph
 from arealis.models.kernels import separable
 from arealis.models.kernels.cholesky import factorise, log_det
 from arealis.models.kernels.spline import Spline, tabulate
+from arealis.models.patterns import entries_on, pattern_of
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting
 from arealis.models.terms.region_effects import RegionEffect

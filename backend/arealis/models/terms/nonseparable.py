@@ -8,10 +8,10 @@ from scipy.special import expit
 
 from arealis.arrays import Floats, Ints
 from arealis.models.draws import Draws
-from arealis.models.graph import pattern_of
 from arealis.models.kernels import nonseparable, posterior, series
 from arealis.models.kernels.basis import Basis
 from arealis.models.kernels.spline import Spline, tabulate
+from arealis.models.patterns import pattern_of
 from arealis.models.terms.base import Setting, Term
 from arealis.models.terms.matern import phi_prior
 from arealis.models.terms.separable import car, spectrum_table, temporal_basis

@@ -7,13 +7,14 @@ from scipy import linalg, sparse
 from scipy.special import expit
 
 from arealis.arrays import Floats, Ints
-from arealis.models.graph import Graph, entries_on, pattern_of
+from arealis.models.graph import Graph
 from arealis.models.kernels import posterior, separable, series
 from arealis.models.kernels.basis import Basis, basis_with, from_basis
 from arealis.models.kernels.cholesky import log_det_and_gradient
 from arealis.models.kernels.jit import NO_ROWS
 from arealis.models.kernels.parameters import ONE, ZERO
 from arealis.models.kernels.spline import Spline, tabulate
+from arealis.models.patterns import entries_on, pattern_of
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting, Term
 

@@ -6,7 +6,7 @@ from arealis.arrays import Floats, Ints
 from arealis.models.draws import Draws
 from arealis.models.kernels import carry, posterior, shocks
 from arealis.models.kernels.basis import Basis
-from arealis.models.kernels.cholesky import analyse
+from arealis.models.patterns import exact_pattern
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting
 from arealis.models.terms.carrying import CarryingTerm
@@ -22,7 +22,7 @@ class VectorAutoregression(CarryingTerm):
         self._regions = regions = setting.graph.size
         self.lanes = self.effects_per_region = int(setting.steps[-1]) + 1
         self.elements, self.loadings = setting.elements(self.lanes, setting.steps), np.ones(setting.panel.shape)
-        self.pattern = analyse(regions + 1, np.column_stack([np.arange(regions), np.full(regions, regions)]))
+        self.pattern = exact_pattern(regions + 1, np.column_stack([np.arange(regions), np.full(regions, regions)]))
         self.scale, start = setting.add_scale("sigma", start=0.15), setting.add_scale("sigma_start")
         common_law = Law("inverse_gamma", (1, 1)) if setting.parameters.priors.is_published else None
         self._prior = shocks.Shocks(self.scale, start, setting.add_scale("sigma_common", common_law, start=0.1))

@@ -35,14 +35,10 @@ def basis_with(slowest: Floats) -> Basis:
 
 @kernel
 def _reflect(x: Floats, left: Floats, right: Floats) -> None:
+    change = np.dot(np.dot(x, left.T), right)
     for site in range(len(x)):
-        row = x[site].copy()
-        for mirror in range(len(left)):
-            overlap = 0.0
-            for k in range(len(row)):
-                overlap += row[k] * left[mirror, k]
-            for k in range(len(row)):
-                x[site, k] -= overlap * right[mirror, k]
+        for k in range(x.shape[1]):
+            x[site, k] -= change[site, k]
 
 
 @kernel
@@ -59,9 +55,9 @@ def to_basis(basis: Basis, series: Floats) -> Floats:
 @kernel
 def from_basis(basis: Basis, coefficients: Floats) -> Floats:
     """The inverse, and so also the adjoint, of `to_basis`. Leaves its argument alone."""
-    series = coefficients.copy()
     if not basis.is_cosine:
-        return series
+        return coefficients.copy()
     if len(basis.left):
-        _reflect(series, basis.right, basis.left)
-    return scipy.fft.dct(series, 3, None, -1, "ortho")
+        coefficients = coefficients.copy()
+        _reflect(coefficients, basis.right, basis.left)
+    return scipy.fft.dct(coefficients, 3, None, -1, "ortho")

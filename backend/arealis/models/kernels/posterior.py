@@ -11,6 +11,7 @@ from numba.typed import List
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels import (
     carry,
+    cells,
     cholesky,
     coefficients,
     filtering,
@@ -34,7 +35,7 @@ class Field(NamedTuple):
     prior: separable.Separable  # unused by the other kinds, of which a model has at most one
     pattern: cholesky.Pattern
     transport_pattern: cholesky.Pattern  # the same own entries, perhaps with less fill
-    elements: Ints  # (cells,)
+    elements: Ints  # (regions, periods)
     loadings: Floats  # (cells,)
     transport: transport.Transport
     imitates: Floats
@@ -118,7 +119,7 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
             effect = nonseparable.effect(mixed, values, state)
         passes.append((state, effect, trace))
         _copy(state.reshape(state.size), natural[start:])
-        _spread_over_cells(effect.reshape(state.size), field.elements, field.loadings, eta)
+        cells.add_to_cells(field.elements, field.loadings, effect.reshape(state.size), eta)
 
     fit, by_eta = likelihood.log_likelihood(posterior.observations, values, eta, value_gradient)
     total += fit
@@ -127,7 +128,8 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
     for index in range(len(fields) - 1, -1, -1):
         field, (state, effect, trace) = fields[index], passes[index]
         way, pattern, end = field.transport, field.transport_pattern, end - state.size
-        by_effect = _gather_from_cells(by_eta, field.elements, field.loadings, state.size).reshape(state.shape)
+        by_effect = np.zeros(state.shape)
+        cells.add_to_elements(field.elements, field.loadings, by_eta, by_effect.reshape(state.size))
         by_state = np.zeros(state.shape) if field.carries else by_effect
         if field.kind == SEPARABLE:
             total += separable.log_prior(field.prior, field.pattern, values, state, by_state, value_gradient)
@@ -163,20 +165,6 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
         else:
             nonseparable.diagonalised_adjoint(mixed, values, by_precision, value_gradient)
     return total + density + parameters.log_prior(posterior.parameters, position, values, value_gradient, gradient)
-
-
-@kernel
-def _spread_over_cells(effect: Floats, elements: Ints, loadings: Floats, eta: Floats) -> None:
-    for cell in range(len(eta)):
-        eta[cell] += loadings[cell] * effect[np.uint64(elements[cell])]
-
-
-@kernel
-def _gather_from_cells(by_cell: Floats, elements: Ints, loadings: Floats, size: int) -> Floats:
-    by_element = np.zeros(size)
-    for cell in range(len(by_cell)):
-        by_element[np.uint64(elements[cell])] += loadings[cell] * by_cell[cell]
-    return by_element
 
 
 # Slice assignment and `+=` on arrays would do, but take Numba several seconds each to compile.

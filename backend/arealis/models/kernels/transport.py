@@ -16,6 +16,7 @@ import numpy as np
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels import cholesky
 from arealis.models.kernels.basis import Basis, from_basis, to_basis
+from arealis.models.kernels.cells import add_to_cells, add_to_elements
 from arealis.models.kernels.cholesky import Pattern
 from arealis.models.kernels.jit import kernel
 
@@ -25,7 +26,7 @@ class Transport(NamedTuple):
 
     basis: Basis
     target: Floats  # the pretended data, before the earlier terms are taken from them
-    share: Floats  # (cells,) how much of a cell's earlier terms to take from its element's target
+    share: Floats  # (cells,) what a unit of a cell's earlier terms adds to its element's target: negative
     fixed_variance: Floats  # the data's variance is fixed_variance + noise_gain * noise^2
     noise_gain: Floats
     noise: Ints  # (sites,) parameters
@@ -56,17 +57,17 @@ def forward(
     """The state, given the prior `precision` of each lane (overwritten) and the sum of the `earlier` terms (cells,)."""
     sites, lanes = standard.shape
     data = transport.target.copy()
-    flat, share = data.reshape(sites * lanes), transport.share
-    for cell in range(len(elements)):
-        flat[np.uint64(elements[cell])] -= share[cell] * earlier[cell]
+    add_to_elements(elements, transport.share, earlier, data.reshape(sites * lanes))
     data = to_basis(transport.basis, data)
     weights, halfway = np.empty((sites, lanes)), np.empty((sites, lanes))
     fixed_variance, noise_gain = transport.fixed_variance, transport.noise_gain
-    for site in range(sites):
+    for site in range(sites):  # three loops, because one over so many arrays does not vectorise
         noise_variance = values[transport.noise[site]] ** 2
         for k in range(lanes):
             weights[site, k] = 1.0 / (fixed_variance[site, k] + noise_gain[site, k] * noise_variance)
+        for k in range(lanes):
             precision[site, k] += weights[site, k]
+        for k in range(lanes):
             halfway[site, k] = weights[site, k] * data[site, k]
     factor = cholesky.factorise(pattern, precision)
     cholesky.solve_lower(pattern, factor, halfway)
@@ -137,9 +138,10 @@ def adjoint(
         for k in range(lanes):
             by_weight = by_precision[site, k] + by_data[site, k] * data[site, k]
             by_variance -= by_weight * weights[site, k] ** 2 * noise_gain[site, k]
+        for k in range(lanes):
             by_data[site, k] *= weights[site, k]
         value_gradient[transport.noise[site]] += 2.0 * values[transport.noise[site]] * by_variance
-    flat, share = from_basis(transport.basis, by_data).reshape(sites * lanes), transport.share
-    for cell in range(len(elements)):
-        earlier_gradient[cell] -= share[cell] * flat[np.uint64(elements[cell])]
+    add_to_cells(
+        elements, transport.share, from_basis(transport.basis, by_data).reshape(sites * lanes), earlier_gradient
+    )
     return by_standard, by_precision

@@ -44,7 +44,7 @@ class Chain:
             acceptance *= _CREDIT_BEYOND_WALL
         elif rng.random() < acceptance:
             self.position, self.density, self.gradient, self.natural = position, density, gradient, natural
-        if dynamics.jumps.chances.size and rng.random() < 0.5:
+        if dynamics.jumps.chances.size and rng.random() < 0.3:
             self._jump(dynamics.jumps)
         return acceptance
 

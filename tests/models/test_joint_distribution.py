@@ -93,11 +93,8 @@ def worst_discrepancy(model, spoil=lambda observations: observations):
     ]
     position = np.pad(starting_coordinates(model), (0, size - model.edges[0]))
     jumps = plan_jumps(model, rng.lognormal(0, 0.3, (20, size)))
-    dynamics, natural, history = (
-        Dynamics(diagonal_metric(scales), 0.7, 1.6, 10, jumps),
-        coordinates.evaluate(position)[2],
-        [],
-    )
+    dynamics = Dynamics(diagonal_metric(scales), 0.7, 1.6, 10, jumps)
+    natural, history = coordinates.evaluate(position)[2], []
     for _ in range(ITERATIONS):
         values, beta, states = model.split(natural)
         record = coordinates.record(natural)

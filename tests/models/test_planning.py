@@ -46,6 +46,7 @@ def large_map(regions=700):
             "Region a in 2000.*not a whole number",
         ),
         (replace(YEARLY, population=0 * X + 2), {"family": "binomial"}, "exceeds the population"),
+        (replace(YEARLY, observed=X * np.arange(7)[:, None]), {}, "Region a has the value 0 in every period"),
         (YEARLY, {"family": "gaussian", "extras": ["overdispersion"]}, "is for counts"),
         (YEARLY, {"model": "car", "options": {"non_negative": True}}, "does not apply"),
         (YEARLY, {"model": "car", "priors": {"set": {"gamma": {"pc": [1, 0.01]}}}}, "'gamma', which this model"),

@@ -9,18 +9,20 @@ import arealis
 @pytest.fixture
 def study():
     regions = gpd.GeoDataFrame(
-        {"id": ["01", "02", "03", "04"]}, geometry=[shapely.box(x, 0, x + 1, 1) for x in range(4)], crs=4326
+        {"id": ["west", "middle", "east", "far"]}, geometry=[shapely.box(x, 0, x + 1, 1) for x in range(4)], crs=4326
     )
     rows = [
-        (id, year, 40 * (1 + 2 * (id == "04")) + year % 3, 10_000) for id in regions["id"] for year in range(2010, 2014)
+        (id, year, 40 * (1 + 2 * (id == "far")) + year % 3, 10_000)
+        for id in regions["id"]
+        for year in range(2010, 2014)
     ]
     return pd.DataFrame(rows, columns=["id", "year", "cases", "population"]), regions
 
 
 def test_fit_takes_frames_and_spec_keys(study):
     fit = arealis.fit(*study, {"sampler": {"target_ess": 100}}, model="leroux-ar")
-    assert fit.table("hotspots").query("hotspot")["region"].tolist() == ["04"]
-    assert fit.table("cells").query("region == '04'")["rr_mean"].mean() == pytest.approx(2, rel=0.1)
+    assert fit.table("hotspots").query("hotspot")["region"].tolist() == ["far"]
+    assert fit.table("cells").query("region == 'far'")["rr_mean"].mean() == pytest.approx(2, rel=0.1)
 
 
 def test_an_unconverged_fit_warns(study):

@@ -73,10 +73,8 @@ def test_criteria_equal_their_definitions(curves):
 
 
 def test_total_gradient_adds_the_difference_of_the_fixed_part(curves):
-    table, beta = (
-        curves.table("gradients").set_index(["part", "region", "from"])["mean"],
-        curves.table("parameters").set_index("name")["mean"],
-    )
+    table = curves.table("gradients").set_index(["part", "region", "from"])["mean"]
+    beta = curves.table("parameters").set_index("name")["mean"]
     x = curves.panel.covariates["x"][2]
     fixed = beta["beta[x]"] * (x[2] - x[1]) + beta["beta[season:Mar]"] - beta["beta[season:Feb]"]
     assert table["total", "c", "2000-02"] - table["residual", "c", "2000-02"] == pytest.approx(fixed, abs=1e-5)

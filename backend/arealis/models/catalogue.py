@@ -28,6 +28,8 @@ EXTRAS = {
     "overdispersion": "Counts that scatter more than chance alone would make them.",
 }
 
+_NEEDS_MUCH = " It needs long series of large counts, and seldom converges without them."
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -111,7 +113,7 @@ _ENTRIES = [
     _var(
         "var2",
         "A weight for each pair of neighbours",
-        "Each neighbour has its own influence on each region. It needs a long series.",
+        "Each neighbour has its own influence on each region." + _NEEDS_MUCH,
         lambda s: transitions.free(s, everywhere=False),
         most_regions=400,
     ),
@@ -131,21 +133,21 @@ _ENTRIES = [
     _var(
         "var5",
         "Spread between neighbours, some regions more open",
-        "Like var3, but each region has its own openness to the last period.",
+        "Like var3, but each region has its own openness to the last period." + _NEEDS_MUCH,
         lambda s: transitions.neighbours(s, by_region=True),
         most_regions=400,
     ),
     _var(
         "var6",
         "Spread by distance, some regions more open",
-        "Like var4, but each region has its own openness to the last period.",
+        "Like var4, but each region has its own openness to the last period." + _NEEDS_MUCH,
         lambda s: transitions.by_distance(s, by_region=True),
         most_regions=400,
     ),
     _var(
         "var-full",
         "A weight for every pair of regions",
-        "Any region may influence any other. For small maps with long series.",
+        "Any region may influence any other. For small maps." + _NEEDS_MUCH,
         lambda s: transitions.free(s, everywhere=True),
         most_regions=30,
     ),

@@ -206,9 +206,20 @@ class Gaussian(Family):
         if priors.is_published or priors.replaces("tau"):
             self.noise = parameters.add_many("tau", regions, "scale", Law("inverse_gamma", (2, 1)), start)
             return
+        self._refuse_constant_regions()
         common = parameters.add("tau", "scale", priors.penalised_scale, start)
         spread = parameters.add("tau_spread", "scale", Law("pc", (1, 0.01)), 0.3)
         self.noise = parameters.add_about(common, spread, regions, offset=self._population_offset())
+
+    def _refuse_constant_regions(self) -> None:
+        """Their likelihood grows without bound as tau_i falls to 0, and the default prior does not stop it."""
+        for region, row, seen in zip(self.panel.regions, self.panel.observed, self.is_observed, strict=True):
+            if seen.sum() >= 5 and np.ptp(row[seen]) == 0:
+                raise InputError(
+                    f"Region {region} has the value {row[seen][0]:g} in every period, so its noise would be estimated "
+                    "as none. Fit the counts behind these rates with the poisson family, or choose the published "
+                    "priors, or set a prior on 'tau'."
+                )
 
     def _population_offset(self) -> Floats:
         population = np.nan_to_num(

@@ -37,7 +37,7 @@ def pointwise(block: Block) -> pd.DataFrame:
     densities = log_likelihood(eta, tau)
     densities.sort(axis=1)
     least, most = densities[:, 0], densities[:, -1]
-    smoothed, pareto_k = leave_one_out(np.exp(least[:, None] - densities[:, ::-1]))
+    smoothed, pareto_k = leave_one_out(np.exp(np.maximum(least[:, None] - densities[:, ::-1], -500)))
     log_predictive = most + np.log(np.exp(densities - most[:, None]).mean(axis=1))
     return block.keys(period=family.panel.timeline.labels)[has_data].assign(
         deviance=-2 * densities.mean(axis=1),

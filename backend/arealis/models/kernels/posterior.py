@@ -139,10 +139,8 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
             total += nonseparable.log_prior(mixed, values, state, by_state, value_gradient)
         if field.filters:
             time, memory, gaps = field.prior.time, field.prior.memory, field.prior.gaps
-            steps, change = (
-                series.steps_of(time, values[memory], gaps),
-                series.steps_derivative(time, values[memory], gaps),
-            )
+            steps = series.steps_of(time, values[memory], gaps)
+            change = series.steps_derivative(time, values[memory], gaps)
             value_gradient[memory] += filtering.adjoint(steps, change, pattern, trace, state, by_state)
         if field.carries:
             by_entry = carry.adjoint(posterior.carry, entries, pattern, trace, effect, by_effect, by_state)

@@ -27,7 +27,7 @@ class Chain:
     def __init__(self, coordinates: Coordinates, position: Floats, rng: np.random.Generator) -> None:
         self.coordinates, self.position, self.rng = coordinates, position, rng
         self.density, self.gradient, self.natural = coordinates.evaluate(position)
-        self.divergences = self.gradients = 0
+        self.iterations = self.divergences = 0
 
     def advance(self, dynamics: Dynamics, step: float) -> float:
         """One iteration. Returns the acceptance that the step size should be tuned by."""
@@ -37,7 +37,7 @@ class Chain:
         steps = math.ceil(duration / (step if rng.random() > 0.05 else 0.4 * step))
         position, gradient, natural = self.position.copy(), self.gradient.copy(), np.empty(len(self.position))
         density, error = self._travel(dynamics.metric, duration / steps, steps, position, gradient, natural)
-        self.gradients += 3 * steps
+        self.iterations += 1
         self.divergences += error > DIVERGENCE
         acceptance = math.exp(min(0.0, -error))
         if acceptance > 0 and not model.admits(natural):
@@ -72,6 +72,5 @@ class Chain:
             coordinates.model, coordinates.parameter_table.spreads, jumps, self.position, self.natural, self.rng
         )
         density, gradient, natural = coordinates.evaluate(position)
-        self.gradients += 1
         if self.rng.exponential() > self.density - density:
             self.position, self.density, self.gradient, self.natural = position, density, gradient, natural

@@ -24,7 +24,6 @@ class Tally:
     thin: int = 1
     iterations: int = 0  # after warm-up, over all chains
     divergences: int = 0
-    gradients: int = 0
     chunks: list[Chunk] = field(default_factory=list)
 
 

@@ -58,11 +58,8 @@ class Sampler:
         checkpoint_seconds: float,
     ) -> None:
         self._model, self._folder, self._settings = model, folder, model.spec.sampler
-        self._on_progress, self._on_checkpoint, self._checkpoint_seconds = (
-            on_progress,
-            on_checkpoint,
-            checkpoint_seconds,
-        )
+        self._on_progress, self._on_checkpoint = on_progress, on_checkpoint
+        self._checkpoint_seconds = checkpoint_seconds
         self._stopped = threading.Event()
         self._tally, self._verdict, self._done, self._fraction = Tally(), Verdict(False, 0, math.inf, ""), 0, 0.0
         self._began = self._saved = time.monotonic()
@@ -87,12 +84,13 @@ class Sampler:
             has_time = self._has_time()
             verdict = partial(judge, self._model, self._draws(), self._settings.target_ess, thorough=not has_time)
             [self._verdict] = self._watch([verdict])
+            per_chain = len(self._draws()) // self._settings.chains
+            if per_chain < _ROUND:  # so few can pass the diagnostics by luck
+                self._verdict = replace(self._verdict, converged=False, min_ess=min(self._verdict.min_ess, per_chain))
             if self._verdict.converged or not has_time:
                 self._tally.seconds = time.monotonic() - self._began
                 return Run(self._draws(), self._verdict, self._tally)
-            if len(self._draws()) >= self._settings.chains * most_draws(
-                self._settings.target_ess, self._settings.chains
-            ):
+            if per_chain >= most_draws(self._settings.target_ess, self._settings.chains):
                 self._tally.thin *= 2
                 self._tally.chunks = [chunk._replace(stride=2 * chunk.stride) for chunk in self._tally.chunks]
             self._end_round()
@@ -106,11 +104,8 @@ class Sampler:
             [self._tuning] = self._watch([partial(warmup.retuned, self._tuning, windows, index, self._rng(-1))])
 
     def _sample(self) -> None:
-        chains, tally, (coordinates, dynamics) = (
-            self._chains(),
-            self._tally,
-            (self._tuning.coordinates, self._tuning.dynamics),
-        )
+        chains, tally = self._chains(), self._tally
+        coordinates, dynamics = self._tuning.coordinates, self._tuning.dynamics
         name = f"{tally.round:05d}.npy"
         writer = ChunkWriter(self._folder / "draws" / name, len(chains), _ROUND, coordinates.record(chains[0].natural))
         fewest = 0 if tally.chunks else _FEWEST_DRAWS
@@ -127,7 +122,7 @@ class Sampler:
         counts = self._watch([partial(fill, number) for number in range(len(chains))])
         self._take_positions(chains)
         tally.chunks.append(Chunk(name, min(counts), 1))
-        tally.iterations += sum(counts) * tally.thin
+        tally.iterations += sum(chain.iterations for chain in chains)
         tally.divergences += sum(chain.divergences for chain in chains)
 
     def _chains(self) -> list[Chain]:
@@ -138,7 +133,6 @@ class Sampler:
 
     def _take_positions(self, chains: list[Chain]) -> None:
         self._tuning = replace(self._tuning, positions=np.array([chain.position for chain in chains]))
-        self._tally.gradients += sum(chain.gradients for chain in chains)
 
     def _rng(self, stream: int) -> np.random.Generator:
         return np.random.default_rng([self._settings.seed, self._tally.round, stream + 2])
@@ -167,9 +161,9 @@ class Sampler:
 
     def _progress(self) -> Progress:
         settings, verdict, elapsed = self._settings, self._verdict, time.monotonic() - self._began
-        # Until there are draws to judge by, suppose that one in three is effective. R-hat needs about twice the ESS.
+        # Until there are draws to judge by, suppose that one in three is effective. R-hat needs about 700 of those.
         per_effective = self._tally.iterations / max(verdict.min_ess, 1) if verdict.slowest else 3
-        needed = max(per_effective * max(settings.target_ess, 400) * 1.3, 1.15 * self._tally.iterations)
+        needed = max(per_effective * max(1.1 * settings.target_ess, 700), 1.15 * self._tally.iterations)
         share = min(self._done / (settings.chains * _WARM_UP + needed), 0.98)
         self._fraction = max(self._fraction, 0.95 * max(share, min(elapsed / settings.max_seconds, 1)))
         left = min(elapsed * (1 - share) / share, max(settings.max_seconds - elapsed, 0)) if share > 0.1 else None

@@ -35,12 +35,8 @@ class MixedCurves(Term):
 
     @cached_property
     def _root(self) -> Spline:
-        degrees, adjacency, knots = (
-            self._graph.degrees.toarray(),
-            self._graph.adjacency.toarray(),
-            np.arange(-14, 24, 0.5),
-        )
-        rows = []
+        degrees, adjacency = self._graph.degrees.toarray(), self._graph.adjacency.toarray()
+        knots, rows = np.arange(-14, 24, 0.5), []
         for alpha in expit(knots):
             eigenvalues, vectors = np.linalg.eigh(degrees - alpha * adjacency)
             rows.append(vectors * np.sqrt((1 - alpha) / eigenvalues) @ vectors.T)

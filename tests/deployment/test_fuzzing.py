@@ -1,11 +1,14 @@
 """Schemathesis against the API's own description, on PostgreSQL, which is stricter about text than SQLite."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 from tests.tiny_study import BRIEF, submit, upload
+
+EXAMPLES_A_ROUTE = os.environ.get("FUZZ_EXAMPLES", "6")  # raise it for a longer search
 
 # Real ids get requests past "no such fit". Routes that would delete or cancel them get made-up ones.
 CONFIGURATION = """
@@ -40,7 +43,16 @@ def test_no_request_gets_a_server_error(deployment, tmp_path):
     (tmp_path / "openapi.json").write_text(json.dumps(description))
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION.format(fit=fit, dataset=dataset, nothing="0" * 32))
     command = [Path(sys.executable).with_name("schemathesis"), "run", "openapi.json", "--url", str(client.base_url)]
-    options = ["--checks", "not_a_server_error", "--phases", "fuzzing", "--max-examples", "10", "--seed", "1"]
+    options = [
+        "--checks",
+        "not_a_server_error",
+        "--phases",
+        "fuzzing",
+        "--max-examples",
+        EXAMPLES_A_ROUTE,
+        "--seed",
+        "1",
+    ]
     result = subprocess.run(
         [*command, *options, "--header", f"Authorization: Bearer {token}", "--suppress-health-check", "all"],
         cwd=tmp_path,

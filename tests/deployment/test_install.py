@@ -16,9 +16,11 @@ from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from arealis.models.kernels.importance import leave_one_out
 from tests.servers import Server, environment
 from tests.tiny_study import BRIEF
 
@@ -26,8 +28,8 @@ ROOT = Path(__file__).resolve().parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def run(*command, cwd):
-    result = subprocess.run(command, cwd=cwd, env=environment(), capture_output=True, text=True)
+def run(*command, cwd, **settings):
+    result = subprocess.run(command, cwd=cwd, env=environment(**settings), capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     return result.stdout
 
@@ -56,22 +58,32 @@ def git_url(source):
     return f"git+{source.as_uri()}"
 
 
+def lend_compiled_kernels(site_packages, cache):
+    """Numba files its cache under the source's path, so a copy of the same source would compile for a minute."""
+    compiled = Path(leave_one_out.stats.cache_path)
+    subfolder = UserProvidedCacheLocator.get_suitable_cache_subpath(site_packages / "arealis/models/kernels/jit.py")
+    shutil.copytree(compiled, cache / compiled.parent.name / subfolder)
+    return {"NUMBA_CACHE_DIR": cache}
+
+
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_an_installed_copy_runs_the_example(kernels, tmp_path, package):
     python, arealis = tmp_path / "env/bin/python", tmp_path / "env/bin/arealis"
     venv.create(tmp_path / "env", symlinks=True)
-    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    site_packages = next(tmp_path.glob("env/lib/*/site-packages"))
+    (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile"]
     run(python, "-m", "pip", "install", *offline, package(copy_of_the_checkout(tmp_path / "source")), cwd=tmp_path)
     shutil.rmtree(tmp_path / "source")
     assert run(python, "-c", "import arealis_worker as w; print(w.__file__)", cwd=tmp_path).startswith(str(tmp_path))
 
+    cache = lend_compiled_kernels(site_packages, tmp_path / "cache")
     (tmp_path / "spec.json").write_text(json.dumps(BRIEF))
-    run(arealis, "fit", "--example", "california", "--spec", "spec.json", "--out", "out", cwd=tmp_path)
+    run(arealis, "fit", "--example", "california", "--spec", "spec.json", "--out", "out", cwd=tmp_path, **cache)
     assert len((tmp_path / "out/regions.csv").read_text().splitlines()) == 1 + 58
     assert json.loads((tmp_path / "out/summary.json").read_text())["spec"]["extras"] == []  # not the example's own
 
-    with Server(tmp_path / "home", arealis=[arealis]) as server:
+    with Server(tmp_path / "home", cache, arealis=[arealis]) as server:
         assert "/assets/" in server.client.get(server.url).text
         dataset = server.client.post("/examples/california/dataset").json()["id"]
         fit = server.wait_for(server.client.post("/fits", json={"dataset": dataset, "spec": BRIEF}).json()["id"])

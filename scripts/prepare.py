@@ -29,7 +29,8 @@ def install(target: str) -> None:
         sys.exit("Python could not make .venv. On Debian or Ubuntu: sudo apt-get install python3-venv")
     pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--prefer-binary"]
     pins = ["--constraint", "constraints.txt"] if sys.version_info[:2] <= NEWEST_PINNED_PYTHON else []
-    if not succeeds(*pip, *pins, "--editable", target):
+    # Python compiles the modules that it uses when it first imports them; pip would compile them all.
+    if not succeeds(*pip, *pins, "--no-compile", "--editable", target):
         sys.exit("The installation failed, for the reason above. Once that is mended, run the same command again.")
 
 

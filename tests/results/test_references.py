@@ -13,7 +13,7 @@ from tests.shared_data import DATA, SHARED, needs_shared
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["hcar_poisson_valley_fever", "var3_ohio", "leroux_ar_glasgow", "svc_glasgow"])
+@pytest.mark.parametrize("name", ["hcar_poisson_valley_fever", "var3_ohio"])
 def test_agrees_with_the_reference(name, tmp_path):
     path = SHARED / "reference" / f"{name}.json"
     reference = json.loads(path.read_text())

@@ -1,9 +1,9 @@
 """Whether the chains have converged: rank R-hat and bulk ESS, from arviz-stats."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
 
 from arealis.arrays import Floats, Ints
 from arealis.models.draws import Draws
@@ -21,16 +21,22 @@ class Verdict:
     slowest: str
 
 
+def _arviz() -> Any:
+    from arviz_stats.base import array_stats  # a third of the engine's import time, and only a running fit needs it
+
+    return array_stats
+
+
 def r_hat(by_chain: Floats) -> Floats:
     """For each column of (chains, draws, quantities). A quantity that never moved has not converged."""
     with np.errstate(all="ignore"):
-        return np.nan_to_num(array_stats.rhat(by_chain, chain_axis=0, draw_axis=1), nan=99.0, posinf=99.0)
+        return np.nan_to_num(_arviz().rhat(by_chain, chain_axis=0, draw_axis=1), nan=99.0, posinf=99.0)
 
 
 def ess(by_chain: Floats, method: str = "bulk") -> Floats:
     with np.errstate(all="ignore"):
         tails = (0.05, 0.95) if method == "tail" else None
-        found = array_stats.ess(by_chain, chain_axis=0, draw_axis=1, method=method, prob=tails)
+        found = _arviz().ess(by_chain, chain_axis=0, draw_axis=1, method=method, prob=tails)
     return np.where(np.ptp(by_chain, axis=(0, 1)) > 0, np.nan_to_num(found), 0.0)
 
 

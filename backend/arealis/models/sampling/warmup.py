@@ -114,6 +114,6 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
     coarse = sum(not (term.is_regional and term.lanes > 1) for term in model.terms)
     metric = estimate_metric(positions, gradients, int(model.edges[1 + coarse]), tuning.dynamics.metric)
     widest = whitened(metric, positions)[:, : model.edges[1]].std(axis=0).max()
-    duration = float(np.clip(1.3 * widest, 1.7, 6))  # about a quarter turn of the slowest parameter
+    duration = float(np.clip(1.8 * widest, 1.9, 6))  # a little over a quarter turn of the slowest parameter
     dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], plan_jumps(model, naturals))
     return Tuning(coordinates, dynamics, positions[np.cumsum([len(window.naturals) for window in windows]) - 1])

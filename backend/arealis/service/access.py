@@ -82,8 +82,8 @@ def _own_dataset(dataset_id: str, store: TheStore, me: Me) -> DatasetRecord:
     return _owned(readable(store, me, DatasetRecord, dataset_id), me)
 
 
-def _visible_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
-    return readable(store, me, FitRecord, fit_id)
+async def _visible_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
+    return await store.look_up(lambda: readable(store, me, FitRecord, fit_id))
 
 
 def _own_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
@@ -97,11 +97,15 @@ def readable_fit(fit_id: str, store: TheStore, me: Me) -> StoredFit:
     return StoredFit(store, record)
 
 
+async def _readable_fit(fit_id: str, store: TheStore, me: Me) -> StoredFit:
+    return await store.look_up(lambda: readable_fit(fit_id, store, me))
+
+
 ReadableDataset = Annotated[StoredDataset, Depends(readable_dataset)]
 OwnDataset = Annotated[DatasetRecord, Depends(_own_dataset)]
 VisibleFit = Annotated[FitRecord, Depends(_visible_fit)]
 OwnFit = Annotated[FitRecord, Depends(_own_fit)]
-ReadableFit = Annotated[StoredFit, Depends(readable_fit)]
+ReadableFit = Annotated[StoredFit, Depends(_readable_fit)]
 
 
 def record_export(request: Request, *items: DatasetRecord | FitRecord) -> None:

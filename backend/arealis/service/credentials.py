@@ -53,5 +53,5 @@ async def identify(store: Store, request: HTTPConnection) -> Caller | None:
     if scheme.lower() == "bearer":
         return await run_in_threadpool(_look_up, store, "token", token.strip())
     if secret := request.cookies.get(COOKIE):
-        return await run_in_threadpool(_look_up, store, "session", secret)
+        return await store.look_up(lambda: _look_up(store, "session", secret))
     return None

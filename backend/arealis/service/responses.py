@@ -7,6 +7,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from urllib.parse import quote
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 import shapely
 from fastapi import Depends, Query, Request, Response
@@ -82,7 +83,7 @@ Paging = Annotated[_Paging, Depends(_paging)]
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     names = list(frame.columns)
-    return [dict(zip(names, row, strict=True)) for row in zip(*(frame[name].tolist() for name in names), strict=True)]
+    return [dict(zip(names, row, strict=True)) for row in frame.to_numpy(dtype=object).tolist()]
 
 
 def _json(value: object) -> bytes:
@@ -125,13 +126,14 @@ class _Rows:
             ("region", self.region, ("region", "a", "b", "source", "target")),
             ("part", [self.part] if self.part else [], ("part",)),
         )
+        kept = np.full(len(frame), True)
         for parameter, wanted, columns in filters:
             if wanted:
                 matches = [frame[column].isin(wanted).to_numpy() for column in columns if column in frame]
                 if not matches:
                     raise InputError(f"The table '{table}' cannot be filtered by {parameter}. Leave out `{parameter}`.")
-                frame = frame[sum(matches) > 0]
-        return frame
+                kept &= np.any(matches, axis=0)
+        return frame if kept.all() else frame.take(np.flatnonzero(kept))
 
     def answer(
         self,

@@ -60,7 +60,8 @@ def _reach(values: Floats) -> float:
     sizes = np.where(np.isfinite(sizes), sizes, np.nan)[np.isfinite(sizes).any(axis=1)]
     if not len(sizes):
         return 0.0
-    return float(np.quantile(np.nanquantile(sizes, _MOST_PERIODS, axis=1), _MOST_REGIONS, method="lower"))
+    by_region = np.nanquantile if np.isnan(sizes).any() else np.quantile  # the first loops in Python
+    return float(np.quantile(by_region(sizes, _MOST_PERIODS, axis=1), _MOST_REGIONS, method="lower"))
 
 
 def ratio_scale(ratios: Floats) -> Scale:

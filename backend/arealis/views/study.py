@@ -40,10 +40,13 @@ class Context:
 class Study(Subject):
     """Keeps what it has worked out, so that a slider step reads no file."""
 
-    def __init__(self, fit: Fit, read_shapes: Callable[[], gpd.GeoDataFrame]) -> None:
+    def __init__(
+        self, fit: Fit, read_shapes: Callable[[], gpd.GeoDataFrame], read_outline: Callable[[], Outline] | None = None
+    ) -> None:
         super().__init__(fit.panel)
         self.fit = fit
         self.read_shapes = read_shapes
+        self._read_outline = read_outline or (lambda: outline_of(read_shapes()))
         self._kept: dict[Any, Any] = {}
 
     def keep(self, key: Any, work: Callable[[], Result]) -> Result:
@@ -61,7 +64,9 @@ class Study(Subject):
 
     def cells(self, column: str) -> Floats:
         """A column of the cells table as (N, T)."""
-        return self.keep(("cells", column), lambda: self.grid(self.table("cells"), column))
+        return self.keep(
+            ("cells", column), lambda: self.table("cells")[column].to_numpy(float).reshape(self.panel.shape)
+        )
 
     def grid(self, table: pd.DataFrame, column: str, across: str = "period") -> Floats:
         """A long table's column as (N, T), NaN where it has no row. `across` names its column of periods."""
@@ -76,7 +81,7 @@ class Study(Subject):
 
     @cached_property
     def outline(self) -> Outline:
-        return outline_of(self.read_shapes())
+        return self._read_outline()
 
     @cached_property
     def has_risk(self) -> bool:

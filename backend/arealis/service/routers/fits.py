@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Header, HTTPException, Response
+from fastapi import APIRouter, BackgroundTasks, Header, HTTPException, Response
 from pydantic import Field
 
 from arealis.service import audit, jobs, trash
@@ -38,10 +38,13 @@ class Batch(Answer):
 
 
 @router.post("/fits", status_code=202)
-def submit_fit(request: FitRequest, store: TheStore, me: Me, idempotency_key: IdempotencyKey = None) -> Fit:
+def submit_fit(
+    request: FitRequest, store: TheStore, me: Me, afterwards: BackgroundTasks, idempotency_key: IdempotencyKey = None
+) -> Fit:
     """Queue a fit. Reading keys that the spec leaves out come from the data set's own spec."""
     dataset = readable_dataset(request.dataset, store, me)
     (fit,) = submit(dataset, me, [request.spec], name=request.name, key=idempotency_key, as_batch=False)
+    afterwards.add_task(StoredFit(store, fit).prepare_map)
     return Fit.of(fit, me)
 
 

@@ -45,7 +45,7 @@ def study_of(found: StoredFit) -> Study:
     with _studies_in_use:
         study = _studies.pop(found.record.id, None)
         if study is None or study.fit is not fit:
-            study = Study(fit, lambda: found.shapes)
+            study = Study(fit, lambda: found.shapes, lambda: found.outline)
         _studies[found.record.id] = study
         if len(_studies) > _KEPT_STUDIES:
             del _studies[next(iter(_studies))]

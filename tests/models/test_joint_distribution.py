@@ -84,7 +84,7 @@ def simulated(model, eta, tau, rng):
     )
 
 
-def worst_discrepancy(model, spoil=lambda observations: observations):
+def worst_discrepancy(model, spoil=lambda observations: observations, step=0.7):
     rng, size = np.random.default_rng(1), model.edges[-1]
     coordinates = Coordinates(model, first_anchor(model))
     scales = np.ones(size)
@@ -93,7 +93,7 @@ def worst_discrepancy(model, spoil=lambda observations: observations):
     ]
     position = np.pad(starting_coordinates(model), (0, size - model.edges[0]))
     jumps = plan_jumps(model, rng.lognormal(0, 0.3, (20, size)))
-    dynamics = Dynamics(diagonal_metric(scales), 0.7, 1.6, 10, jumps)
+    dynamics = Dynamics(diagonal_metric(scales), step, 2.3 * step, 10, jumps)
     natural, history = coordinates.evaluate(position)[2], []
     for _ in range(ITERATIONS):
         values, beta, states = model.split(natural)
@@ -105,7 +105,7 @@ def worst_discrepancy(model, spoil=lambda observations: observations):
         model.observations = spoil(simulated(model, eta, values[model.family.noise, None], rng))
         coordinates.posterior = coordinates.boxed_posterior()
         chain = Chain(coordinates, position, rng)
-        chain.advance(dynamics, dynamics.step)
+        chain.advance(dynamics, dynamics.step, retries=True)
         position, natural = chain.position, chain.natural
         row = {item.name: value for item, value in zip(model.parameters.items, values, strict=False)}
         row |= {f"beta[{n}]": b for n, b in zip(model.design.names, model.design.to_given_units @ beta, strict=True)}
@@ -134,6 +134,11 @@ def worst_discrepancy(model, spoil=lambda observations: observations):
 @pytest.mark.parametrize("keys", CASES)
 def test_the_prior_is_kept(keys):
     name, error = worst_discrepancy(with_moderate_priors(keys))
+    assert error < LIMIT, name
+
+
+def test_the_prior_is_kept_when_most_trajectories_are_retried():
+    name, error = worst_discrepancy(with_moderate_priors({"model": "car", "family": "binomial"}), step=6.0)
     assert error < LIMIT, name
 
 

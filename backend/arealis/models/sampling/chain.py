@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from arealis.models.sampling.jumps import Jumps, propose
 
 # Ending beyond a wall is always refused, but only a far shorter step would make it rare, so it counts for little.
 _CREDIT_BEYOND_WALL = 0.75
+_RETRY_FINENESS = 6
 
 
 @dataclass(frozen=True)
@@ -23,48 +25,65 @@ class Dynamics:
     jumps: Jumps
 
 
+class _Phase(NamedTuple):
+    position: Floats
+    density: float
+    gradient: Floats
+    natural: Floats
+    momentum: Floats
+
+
 class Chain:
     def __init__(self, coordinates: Coordinates, position: Floats, rng: np.random.Generator) -> None:
         self.coordinates, self.position, self.rng = coordinates, position, rng
         self.density, self.gradient, self.natural = coordinates.evaluate(position)
         self.iterations = self.divergences = 0
 
-    def advance(self, dynamics: Dynamics, step: float) -> float:
-        """One iteration. Returns the acceptance that the step size should be tuned by."""
-        rng, model = self.rng, self.coordinates.model
+    def advance(self, dynamics: Dynamics, step: float, retries: bool = False) -> float:
+        """One iteration. Returns the acceptance that the step size should be tuned by.
+
+        With `retries`, a divergent trajectory is run again in shorter steps, so that a stiff tail cannot trap the chain.
+        """
+        rng, metric = self.rng, dynamics.metric
         duration = min(dynamics.duration, dynamics.most_steps * step) * rng.uniform(0.5, 1.5)
         # An occasional short step lets the chain into, and out of, places too stiff for the usual one.
         steps = math.ceil(duration / (step if rng.random() > 0.05 else 0.4 * step))
-        position, gradient, natural = self.position.copy(), self.gradient.copy(), np.empty(len(self.position))
-        density, error = self._travel(dynamics.metric, duration / steps, steps, position, gradient, natural)
+        start = _Phase(
+            self.position, self.density, self.gradient, self.natural, rng.standard_normal(len(self.position))
+        )
+        end, error = self._travel(metric, start, duration, steps)
         self.iterations += 1
+        if retries and error > DIVERGENCE:
+            end, error = self._travel(metric, start, duration, _RETRY_FINENESS * steps)
+            # Reversible only if the way back would have been retried too.
+            if error <= DIVERGENCE:
+                _, back = self._travel(metric, end._replace(momentum=-end.momentum), duration, steps)
+                error = error if back > DIVERGENCE else DIVERGENCE
         self.divergences += error > DIVERGENCE
         acceptance = math.exp(min(0.0, -error))
-        if acceptance > 0 and not model.admits(natural):
+        if acceptance > 0 and not self.coordinates.model.admits(end.natural):
             acceptance *= _CREDIT_BEYOND_WALL
         elif rng.random() < acceptance:
-            self.position, self.density, self.gradient, self.natural = position, density, gradient, natural
+            self.position, self.density, self.gradient, self.natural, _ = end
         if dynamics.jumps.chances.size and rng.random() < 0.3:
             self._jump(dynamics.jumps)
         return acceptance
 
-    def _travel(
-        self, metric: Metric, step: float, steps: int, position: Floats, gradient: Floats, natural: Floats
-    ) -> tuple[float, float]:
-        """Where the prior ends at a wall, the momentum is mirrored at each step taken beyond it (Neal, 2003)."""
-        posterior, model = self.coordinates.posterior, self.coordinates.model
-        momentum = self.rng.standard_normal(len(position))
-        if not model.has_wall:
-            return trajectory(posterior, metric, step, steps, self.density, position, gradient, momentum, natural)
-        density, error = self.density, 0.0
-        for _ in range(steps):
-            density, gained = trajectory(posterior, metric, step, 1, density, position, gradient, momentum, natural)
+    def _travel(self, metric: Metric, start: _Phase, duration: float, steps: int) -> tuple[_Phase, float]:
+        """The end and the energy gained. The momentum is mirrored at each step taken beyond a wall (Neal, 2003)."""
+        posterior, model, step = self.coordinates.posterior, self.coordinates.model, duration / steps
+        position, gradient, momentum = start.position.copy(), start.gradient.copy(), start.momentum.copy()
+        density, natural, error = start.density, np.empty(len(position)), 0.0
+        for stride in [1] * steps if model.has_wall else [steps]:
+            density, gained = trajectory(
+                posterior, metric, step, stride, density, position, gradient, momentum, natural
+            )
             error += gained
             if error > DIVERGENCE:
                 break
-            if (normal := model.wall_normal(natural)) is not None:
+            if model.has_wall and (normal := model.wall_normal(natural)) is not None:
                 bounce(metric, normal, momentum)
-        return density, error
+        return _Phase(position, density, gradient, natural, momentum), error
 
     def _jump(self, jumps: Jumps) -> None:
         coordinates = self.coordinates

@@ -113,7 +113,7 @@ class Sampler:
         def fill(number: int) -> int:
             for kept in range(_ROUND):
                 for _ in range(tally.thin):
-                    chains[number].advance(dynamics, dynamics.step)
+                    chains[number].advance(dynamics, dynamics.step, retries=True)
                     if not self._count() and (kept >= fewest or self._stopped.is_set()):
                         return kept
                 writer.write(number, kept, coordinates.record(chains[number].natural))

@@ -42,7 +42,7 @@ class Chain:
     def advance(self, dynamics: Dynamics, step: float, retries: bool = False) -> float:
         """One iteration. Returns the acceptance that the step size should be tuned by.
 
-        With `retries`, a divergent trajectory is run again in shorter steps, so that a stiff tail cannot trap the chain.
+        With `retries`, a divergent trajectory is run again in shorter steps, so a stiff tail cannot trap the chain.
         """
         rng, metric = self.rng, dynamics.metric
         duration = min(dynamics.duration, dynamics.most_steps * step) * rng.uniform(0.5, 1.5)

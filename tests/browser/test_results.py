@@ -19,6 +19,7 @@ def test_every_view_draws_and_is_accessible(user, tiny_fit):
         for show in user.page.get_by_role("navigation", name="Show").get_by_role("link").all_inner_texts()[1:]:
             user.click(show)
             expect(user.page.locator(".figure:visible svg, .statement").first).to_be_visible()
+            expect(user.page.locator(":not(.map-host) > .map-subtitle")).to_have_count(0)  # no earlier view's map
 
 
 def test_a_link_restores_the_view_for_someone_else(new_user, server, tiny_fit):

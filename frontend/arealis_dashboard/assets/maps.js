@@ -1,7 +1,7 @@
 // Draws the maps and the slider. Python sends each outline once, as SVG paths, and then only fills and words.
 (() => {
   const PLAY_MS = 450, SETTLE_MS = 350, MOST_ZOOM = 40;
-  const outlines = new Map(), maps = new WeakMap(), sliders = new WeakMap();
+  const outlines = new Map(), maps = new WeakMap(), sliders = new WeakMap(), ours = new WeakSet();
   let patterns = 0;
 
   function make(tag, attributes = {}, ...children) {
@@ -9,6 +9,7 @@
     const element = inSvg ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
     for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
     element.append(...children);
+    ours.add(element);
     return element;
   }
 
@@ -218,11 +219,18 @@
     host.replaceChildren(make("label", {}, make("strong", {}, title), make("span", { class: "quiet" }, hint), chosen, input));
   }
 
+  // React reuses a host's element for other content, and does not know of what we drew in it.
+  function release(host) {
+    for (const child of [...host.children]) if (ours.has(child)) child.remove();
+    for (const drawn of [maps, sliders]) drawn.delete(host);
+    host.ariaBusy = null;
+  }
+
   // Dash owns the hosts and their attributes; what is inside them is ours.
   const DRAWERS = { "data-map": drawMap, "data-slider": drawSlider, "data-drop": drawDrop };
   new MutationObserver((changes) => {
     for (const { target, attributeName, addedNodes } of changes) {
-      if (attributeName) target.hasAttribute(attributeName) ? DRAWERS[attributeName](target) : null;
+      if (attributeName) target.hasAttribute(attributeName) ? DRAWERS[attributeName](target) : release(target);
       for (const node of addedNodes) {
         if (!(node instanceof HTMLElement)) continue;
         for (const [attribute, drawHost] of Object.entries(DRAWERS))

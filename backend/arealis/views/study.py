@@ -65,7 +65,7 @@ class Study(Subject):
     def cells(self, column: str) -> Floats:
         """A column of the cells table as (N, T)."""
         return self.keep(
-            ("cells", column), lambda: self.table("cells")[column].to_numpy(float).reshape(self.panel.shape)
+            ("cells", column), lambda: self.table("cells")[column].to_numpy(float, copy=True).reshape(self.panel.shape)
         )
 
     def grid(self, table: pd.DataFrame, column: str, across: str = "period") -> Floats:

@@ -1,4 +1,4 @@
-"""Seeded simulated studies too large to ship, on maps of jittered hexagons."""
+"""Seeded simulated studies too large to ship."""
 
 from pathlib import Path
 
@@ -20,16 +20,27 @@ def made_up_map(count: int, rng: np.random.Generator) -> tuple[gpd.GeoDataFrame,
     )
     cells = shapely.get_parts(shapely.voronoi_polygons(points, ordered=True))
     shapes = shapely.intersection(cells, shapely.buffer(shapely.convex_hull(points), 0.05))
+    return gpd.GeoDataFrame({"id": [f"R{k:05d}" for k in range(count)]}, geometry=shapes, crs=4326), _touching(shapes)
+
+
+def us_counties(path: Path) -> tuple[gpd.GeoDataFrame, sparse.csr_array]:
+    """Every county and equivalent that has a shape, with the islands and territories."""
+    counties = gpd.read_file(path, layer="counties").set_crs(4326).sort_values("id")[["id", "geometry"]]
+    counties = counties[counties.area > 0].reset_index(drop=True)
+    return counties, _touching(counties.make_valid().to_numpy())
+
+
+def _touching(shapes: np.ndarray) -> sparse.csr_array:
     first, second = shapely.STRtree(shapes).query(shapes, "intersects")
     links = sparse.csr_array((np.where(first == second, 0.0, 1.0), (first, second)))
     links.eliminate_zeros()
-    return gpd.GeoDataFrame({"id": [f"R{k:05d}" for k in range(count)]}, geometry=shapes, crs=4326), links
+    return links
 
 
 def car_noise(links: sparse.csr_array, alpha: float, columns: int, rng: np.random.Generator) -> Floats:
     """Columns with precision D - alpha W: its inverse applied to noise that has it as covariance."""
-    degrees, (first, second) = links.sum(axis=1), sparse.triu(links).nonzero()
-    noise = np.sqrt((1 - alpha) * degrees)[:, None] * rng.standard_normal((len(degrees), columns))
+    degrees, (first, second) = links.sum(axis=1).clip(1), sparse.triu(links).nonzero()
+    noise = np.sqrt(degrees - alpha * links.sum(axis=1))[:, None] * rng.standard_normal((len(degrees), columns))
     by_pair = np.sqrt(alpha) * rng.standard_normal((len(first), columns))
     np.add.at(noise, first, by_pair)
     np.subtract.at(noise, second, by_pair)
@@ -48,14 +59,26 @@ def _write(folder: Path, regions: gpd.GeoDataFrame, periods: pd.Index, **grids: 
     return [folder / "table.csv", folder / "regions.geojson"]
 
 
-def national(folder: Path, count: int = 3100, months: int = 120) -> list[str | Path]:
-    """Poisson `hcar`, with expected counts as unequal as the populations of US counties."""
+def national(folder: Path, counties: Path | None = None, count: int = 3100, months: int = 120) -> list[str | Path]:
+    """Poisson `hcar`, with expected counts as unequal as the populations of US counties.
+
+    The map is us-atlas's `counties-10m.json` where that is given, and otherwise `count` hexagons.
+    """
     rng = np.random.default_rng(1)
-    regions, links = made_up_map(count, rng)
-    z = 0.4 * rng.lognormal(0, 0.25, (count, 1)) * car_noise(links, 0.95, months, rng) @ matern_root(0.3, months).T
-    expected = np.repeat(rng.lognormal(np.log(2.5), 1.5, (count, 1)), months, axis=1)
-    labels = pd.period_range("2010-01", periods=months, freq="M").astype(str)
+    regions, links = us_counties(counties) if counties else made_up_map(count, rng)
+    scales = 0.4 * rng.lognormal(0, 0.25, (len(regions), 1))
+    z = scales * car_noise(links, 0.95, months, rng) @ matern_root(0.3, months).T
+    expected = np.repeat(rng.lognormal(np.log(2.5), 1.5, (len(regions), 1)), months, axis=1)
+    np.save(folder / "risks.npy", np.exp(z))
+    labels = pd.period_range("1920-01" if months > 120 else "2010-01", periods=months, freq="M").astype(str)
     return _write(folder, regions, labels, cases=rng.poisson(expected * np.exp(z)), expected=expected)
+
+
+def risk_recovery(out: Path) -> str:
+    truth, found = np.load(out.parent / "risks.npy").ravel(), pd.read_csv(out / "cells.csv", dtype={"region": str})
+    found = found.sort_values(["region", "period"])
+    covered = ((found["rr_lower"] < truth) & (truth < found["rr_upper"])).mean()
+    return f"95% intervals cover {covered:.1%} of the relative risks"
 
 
 def daily_slopes(folder: Path) -> list[str | Path]:

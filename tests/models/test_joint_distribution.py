@@ -31,6 +31,7 @@ CASES = [
     *(pytest.param({"model": name, "family": "binomial"}, id=name) for name in CATALOGUE),
     pytest.param({"model": "hcar", "family": "gaussian", "options": {"spatial_scales": True}}, id="gaussian"),
     pytest.param({"model": "var5", "family": "poisson", "options": {"non_negative": True}}, id="non-negative"),
+    *(pytest.param({"model": name, "family": "poisson"}, id=f"{name}-default") for name in ("var2", "var6")),
     pytest.param(
         {"model": "svc", "family": "poisson", "varying": ["x"], "extras": ["shared_trend", "overdispersion"]},
         id="extras",
@@ -48,6 +49,8 @@ def with_moderate_priors(keys):
         name: law_of(name, role)[0]
         for name, (role, _) in build(panel, priors="published", **keys).priors.chosen.items()
     }
+    if keys in ({"model": "var2", "family": "poisson"}, {"model": "var6", "family": "poisson"}):
+        return build(panel, priors={"set": {name: laws[name] for name in laws.keys() - {"a", "gamma"}}}, **keys)
     return build(panel, priors={"base": "published", "set": laws}, **keys)
 
 
@@ -63,11 +66,29 @@ def prior_draws(model, rng, count=3000):
         for item in items:
             if item.role == "coefficient" and model.spec.options.non_negative:
                 draws[item.name] = stats.truncnorm(-0.25, np.inf, 0.1, 0.4).rvs(count, random_state=rng)
+        if not model.priors.is_published:
+            draws |= default_coefficients(model, draws, rng, count)
         rows = ({name: column[k] for name, column in draws.items()} for k in range(count))
         matrices = np.array([Dense(model.panel, row).transition(model.spec.model) for row in rows])
         stationary = np.abs(np.linalg.eigvals(matrices)).max(axis=1) < 1
         draws = {name: column[stationary] for name, column in draws.items()}
     return draws | {f"beta[{name}]": LAWS["fixed"][1].rvs(count, random_state=rng) for name in model.design.names}
+
+
+def default_coefficients(model, draws, rng, count):
+    """As docs/models.md defines them."""
+    ids, own = model.panel.regions, stats.truncnorm(-3, 1, 0.5, 0.5).rvs((7, count), random_state=rng)
+    if model.spec.model == "var6":
+        twos = {f"gamma[{region}]": 2 for region in ids}
+        sums = np.array(
+            [Dense(model.panel, twos | {"phi": phi}).transition("var6").sum(axis=1) for phi in draws["phi"]]
+        )
+        return {f"gamma[{region}]": 2 * own[i] / sums[:, i] for i, region in enumerate(ids)}
+    links = Dense(model.panel, {}).w
+    return {f"a[{region},{region}]": own[i] for i, region in enumerate(ids)} | {
+        f"a[{ids[i]},{ids[j]}]": (1 - own[i] ** 2) * rng.normal(0, 0.3 / np.sqrt(links[i].sum()), count)
+        for i, j in np.argwhere(links)
+    }
 
 
 def simulated(model, eta, tau, rng):
@@ -93,7 +114,14 @@ def worst_discrepancy(model, spoil=lambda observations: observations, step=0.7):
     ]
     position = np.pad(starting_coordinates(model), (0, size - model.edges[0]))
     jumps = plan_jumps(model, rng.lognormal(0, 0.3, (20, size)))
-    dynamics = Dynamics(diagonal_metric(scales), step, 2.3 * step, 10, jumps)
+    dynamics = Dynamics(
+        diagonal_metric(scales, int(model.edges[1])),
+        step,
+        2.3 * step,
+        10,
+        jumps,
+        bounces=model.spec.model.startswith("var"),
+    )
     natural, history = coordinates.evaluate(position)[2], []
     for _ in range(ITERATIONS):
         values, beta, states = model.split(natural)

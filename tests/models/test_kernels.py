@@ -17,6 +17,17 @@ from tests.models.toy import PAIRS, SKIPPING, UNEVEN, build, toy_panel
 TIMES = [np.arange(9.0), np.array([0, 0.3, 1, 1.1, 4, 5, 5.5, 9])]
 
 
+@pytest.mark.parametrize("cells", [1, 8, 4001])
+def test_the_vectorised_exponential_is_exact_to_rounding(cells):
+    eta, none = np.linspace(-690, 690, cells), np.zeros(0, dtype=np.int64)
+    data = likelihood.Observations(
+        likelihood.POISSON, np.zeros(cells), np.ones(cells), np.zeros(1, dtype=np.int64), none, np.zeros((0, 3))
+    )
+    total, score = likelihood.log_likelihood(data, np.zeros(2), eta, np.zeros(2))
+    np.testing.assert_allclose(-score, np.exp(eta), rtol=1e-15)
+    assert -total == pytest.approx(np.exp(eta).sum(), rel=1e-14)
+
+
 @pytest.mark.parametrize("times", TIMES, ids=["even", "uneven"])
 @pytest.mark.parametrize("phi", [0.05, 1.3, 9.0])
 def test_whitening_is_a_root_of_the_matern_precision(times, phi):

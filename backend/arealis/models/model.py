@@ -12,7 +12,7 @@ from arealis.models.design import Design
 from arealis.models.draws import Draws
 from arealis.models.families import FAMILIES
 from arealis.models.kernels.likelihood import Observations
-from arealis.models.kernels.parameters import Parameters
+from arealis.models.kernels.parameters import Parameters, log_prior
 from arealis.models.parameters import ParameterList, with_constants
 from arealis.models.priors import PriorBook
 from arealis.models.terms.base import Setting, Term
@@ -88,17 +88,14 @@ class Model:
         """The parameters sigma_i."""
         return next((term.region_scales for term in self.terms if term.region_scales is not None), None)
 
-    @cached_property
-    def has_wall(self) -> bool:
-        return any(term.has_wall for term in self.terms)
-
-    def wall_normal(self, natural: Floats) -> Floats | None:
+    def wall_normal(self, position: Floats, natural: Floats) -> Floats | None:
         """In the sampler's coordinates."""
-        values, table = with_constants(natural[: self.edges[0]]), self.parameter_table
+        values, gradients = with_constants(natural[: self.edges[0]]), np.zeros((2, len(position)))
         for term in self.terms:
             if (normal := term.wall_normal(values)) is not None:
-                slopes = np.where(np.isinf(table.low), 1, (values[:-2] - table.low))
-                return np.pad(normal[:-2] * slopes, (0, len(natural) - self.edges[0]))
+                for pull, gradient in zip((normal / np.abs(normal).max(), 0 * normal), gradients, strict=True):
+                    log_prior(self.parameter_table, position, values, pull, gradient)
+                return gradients[0] - gradients[1]
         return None
 
     def eta_parts(self, draws: Draws, regions: Ints) -> tuple[Floats, list[Floats]]:
@@ -138,9 +135,9 @@ class Model:
         return (draws.beta[:, [slope.coefficient]] + deviations) / self.design.spread_of(slope.covariate)
 
 
-def _fineness(term: Term) -> tuple[bool, bool, bool]:
+def _fineness(term: Term) -> tuple[bool, ...]:
     """Coarse terms come first, so that the finer ones, which can imitate them, are transported given them."""
-    return isinstance(term, CellNoise), term.is_regional, term.lanes > 1
+    return isinstance(term, CellNoise), term.is_regional, term.lanes > 1, term.is_residual
 
 
 def _check_suits(entry: Entry, panel: Panel, spec: Spec) -> None:

@@ -10,8 +10,9 @@ from scipy.special import logit
 
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels import parameters as compiled
+from arealis.models.kernels.caps import Caps, caps_at
 from arealis.models.kernels.jit import NO_FLOATS, NO_INTS
-from arealis.models.kernels.spline import Spline, evaluate
+from arealis.models.kernels.spline import Spline
 from arealis.models.kernels.spreads import Spreads, group_means, widths_of
 from arealis.models.priors import Law, PriorBook, Role
 
@@ -64,7 +65,7 @@ class ParameterList:
         self.items: list[Parameter] = []
         self.spreads: list[Spread] = []
         self.mixing_density: Callable[[Law], Spline] | None = None
-        self.cap: tuple[int, int, Callable[[], Spline]] = (compiled.ONE, compiled.ONE, Spline)
+        self.caps: Callable[[], Caps] = Caps
 
     def __len__(self) -> int:
         return len(self.items)
@@ -128,9 +129,8 @@ class ParameterList:
                 laws.append((compiled.EXPONENTIAL, -math.log(b) / a, 0.0))
         codes, first, second = np.array(laws, dtype=float).reshape(-1, 3).T.copy()
         low, high = np.array([(item.low, item.high) for item in self.items], dtype=float).reshape(-1, 2).T.copy()
-        (capped, source, log_cap), spreads = self.cap, self._compile_spreads()
         return compiled.Parameters(
-            low, high, codes.astype(np.int64), first, second, tabulated, spreads, capped, source, log_cap()
+            low, high, codes.astype(np.int64), first, second, tabulated, self._compile_spreads(), self.caps()
         )
 
     def _compile_spreads(self) -> Spreads:
@@ -178,8 +178,7 @@ def deviations(spreads: Spreads, values: Floats) -> Floats:
 def unconstrain(table: compiled.Parameters, values: Floats, rng: np.random.Generator) -> Floats:
     """The inverse of the kernel `constrain`, which forgets each group's mean: those are drawn anew."""
     values, spreads = values.copy(), table.spreads
-    if table.capped != compiled.ONE:
-        values[table.capped] /= np.exp(evaluate(table.log_cap, math.log(values[table.cap_source]))[0][0])
+    values[table.caps.members] /= caps_at(table.caps, values)[0]
     position = unfolded(table, values)
     widths = widths_of(spreads, values)
     means = group_means(spreads, widths) * np.append(

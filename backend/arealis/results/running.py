@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from arealis.models import compile_kernels, resolve
 from arealis.models.catalogue import entry_named
 from arealis.models.model import Model
+from arealis.models.sampling.heap import kept_heap
 from arealis.models.sampling.sampler import Progress, Sampler
 from arealis.models.sampling.threads import watch
 from arealis.models.terms.vector_autoregression import VectorAutoregression
@@ -52,7 +53,7 @@ def run_fit(
     report = on_progress or (lambda _: None)
     (folder / "tables").mkdir(parents=True, exist_ok=True)
     (folder / "summary.json").unlink(missing_ok=True)
-    with threadpool_limits(1):
+    with threadpool_limits(1), kept_heap():
         [spec] = watch([lambda: resolve(panel, spec)], lambda: report(Progress("compiling", 0)))
         watch([compile_kernels], lambda: report(Progress("compiling", 0)))
         model = Model(panel, spec)

@@ -7,10 +7,12 @@ of them into the prior's own eigenvectors, which are not.
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import rocket_fft
 
 from arealis.arrays import Floats
 from arealis.models.kernels.jit import NO_ROWS, kernel
+
+_CACHED_NUMBERS = 16_000
 
 
 class Basis(NamedTuple):
@@ -34,30 +36,33 @@ def basis_with(slowest: Floats) -> Basis:
 
 
 @kernel
-def _reflect(x: Floats, left: Floats, right: Floats) -> None:
-    change = np.dot(np.dot(x, left.T), right)
-    for site in range(len(x)):
-        for k in range(x.shape[1]):
-            x[site, k] -= change[site, k]
+def _transform(basis: Basis, x: Floats, backward: bool | np.bool_) -> None:
+    """A few rows at a time, so that they stay in the processor's cache from one step to the next."""
+    count, periods = max(8, _CACHED_NUMBERS // x.shape[1]), x.shape[1]
+    left, right = (basis.right, basis.left) if backward else (basis.left, basis.right)
+    axes, unit = np.full(1, 1), 1.0 / np.sqrt(2.0 * periods)
+    for first in range(0, len(x) if basis.is_cosine else 0, count):
+        rows = x[first : first + count]
+        if not backward:
+            rocket_fft.dct(rows, rows, axes, 2, unit, True, 1)
+        if len(left):
+            change = np.dot(np.dot(rows, left.T), right)
+            for site in range(len(rows)):
+                for k in range(periods):
+                    rows[site, k] -= change[site, k]
+        if backward:
+            rocket_fft.dct(rows, rows, axes, 3, unit, True, 1)
 
 
 @kernel
 def to_basis(basis: Basis, series: Floats) -> Floats:
-    """(sites, periods) to coefficients of the same shape. May return or overwrite its argument."""
-    if not basis.is_cosine:
-        return series
-    coefficients = scipy.fft.dct(series, 2, None, -1, "ortho")
-    if len(basis.left):
-        _reflect(coefficients, basis.left, basis.right)
-    return coefficients
+    """Turns (sites, periods) into coefficients, in place, and returns them."""
+    _transform(basis, series, np.bool_(False))  # a literal would be compiled apart
+    return series
 
 
 @kernel
 def from_basis(basis: Basis, coefficients: Floats) -> Floats:
-    """The inverse, and so also the adjoint, of `to_basis`. Leaves its argument alone."""
-    if not basis.is_cosine:
-        return coefficients.copy()
-    if len(basis.left):
-        coefficients = coefficients.copy()
-        _reflect(coefficients, basis.right, basis.left)
-    return scipy.fft.dct(coefficients, 3, None, -1, "ortho")
+    """The inverse, and so also the adjoint, of `to_basis`."""
+    _transform(basis, coefficients, np.bool_(True))
+    return coefficients

@@ -5,17 +5,17 @@ already explains, A X_(t-1), is taken from them one period at a time, as in a Ka
 any period's variance, which no fixed basis does.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from arealis.arrays import Floats, Ints
-from arealis.models.kernels.cholesky import Pattern, solve_lane
-from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, kernel
+from arealis.models.kernels.cholesky import Pattern
+from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, kernel, leaf
+from arealis.models.kernels.lanes import WIDTH, each, exponential, load_some, store_some
 from arealis.models.kernels.parameters import ZERO
 from arealis.models.kernels.series import transposed
-from arealis.models.kernels.transport import Trace, take_from_data
+from arealis.models.kernels.transport import Trace, pull_of_data, take_from_data
 
 
 class Carry(NamedTuple):
@@ -25,7 +25,7 @@ class Carry(NamedTuple):
     columns: Ints = NO_INTS
     coefficients: Ints = NO_INTS  # (entries,) parameters
     weight: float = 1.0
-    distances: Floats = NO_FLOATS  # (entries,) of a full symmetric matrix, or none
+    distances: Floats = NO_FLOATS  # (entries,) or none
     decay: int = ZERO
 
 
@@ -33,17 +33,18 @@ class Carry(NamedTuple):
 def entries_of(carry: Carry, values: Floats) -> tuple[Floats, Floats]:
     """The entries of A, and the same without their coefficients."""
     entries, shapes = np.empty(len(carry.rows)), np.full(len(carry.rows), carry.weight)
-    regions = round(math.sqrt(len(carry.distances)))
-    for row in range(regions):
-        for column in range(row):
-            shape = carry.weight * math.exp(-min(values[carry.decay] * carry.distances[row * regions + column], 100.0))
-            shapes[row * regions + column] = shapes[column * regions + row] = shape
+    distances, coefficients, decay = carry.distances, carry.coefficients, values[carry.decay]
+    for entry in range(len(distances)):
+        shapes[entry] = -min(decay * distances[entry], 100.0)
+    for entry in range(0, len(distances), WIDTH):
+        left = len(distances) - entry
+        store_some(shapes, entry, left, each(carry.weight) * exponential(load_some(shapes, entry, left)))
     for entry in range(len(entries)):
-        entries[entry] = values[np.uint64(carry.coefficients[entry])] * shapes[entry]
+        entries[entry] = values[np.uint64(coefficients[entry])] * shapes[entry]
     return entries, shapes
 
 
-@kernel
+@leaf
 def entries_adjoint(carry: Carry, entries: Floats, shapes: Floats, gradient: Floats, value_gradient: Floats) -> None:
     by_coefficient = by_decay = 0.0
     for entry in range(len(entries)):
@@ -62,8 +63,9 @@ def _times(carry: Carry, entries: Floats, x: Floats, transpose: bool) -> Floats:
     product, regions = np.zeros(len(x)), carry.rows[-1] + 1
     if len(entries) < regions * regions:
         targets, sources = (carry.columns, carry.rows) if transpose else (carry.rows, carry.columns)
-        for entry in range(len(entries)):
-            product[np.uint64(targets[entry])] += entries[entry] * x[np.uint64(sources[entry])]
+        for start in range(8):  # in strides, so that one sum does not wait for the last
+            for entry in range(np.uint64(start), np.uint64(len(entries)), np.uint64(8)):
+                product[np.uint64(targets[entry])] += entries[entry] * x[np.uint64(sources[entry])]
         return product
     matrix = entries.reshape(regions, regions)
     for row in range(regions):
@@ -115,9 +117,9 @@ def adjoint(
             by_state[site, t] += from_next[site]
             pull[site] = by_state[site, t]
         if t:
-            solve_lane(pattern, trace.factor, t, pull)
+            pull_of_data(pattern, trace, t, pull)
             for site in range(sites):
-                pull[site] = ahead[site, t - 1] = from_next[site] - trace.weights[site, t] * pull[site]
+                pull[site] = ahead[site, t - 1] = from_next[site] - pull[site]
             from_next = _times(carry, entries, pull, True)
     regions = carry.rows[-1] + 1
     if len(entries) == regions * regions:

@@ -7,10 +7,10 @@ those two cases vectorise. Other arrays are flat.
 import numpy as np
 
 from arealis.arrays import Floats, Ints
-from arealis.models.kernels.jit import kernel
+from arealis.models.kernels.jit import leaf
 
 
-@kernel
+@leaf
 def add_to_cells(elements: Ints, weights: Floats, by_element: Floats, by_cell: Floats) -> None:
     """by_cell += weights * by_element[elements]."""
     periods = elements.shape[1]
@@ -28,7 +28,7 @@ def add_to_cells(elements: Ints, weights: Floats, by_element: Floats, by_cell: F
                 target[t] += weight[t] * by_element[np.uint64(own[t])]
 
 
-@kernel
+@leaf
 def add_to_elements(elements: Ints, weights: Floats, by_cell: Floats, by_element: Floats) -> None:
     """The adjoint of `add_to_cells`."""
     periods = elements.shape[1]

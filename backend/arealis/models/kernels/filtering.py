@@ -7,7 +7,7 @@ each period has its own spatial problem, whose prior is centred on what the peri
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.models.kernels.cholesky import Pattern, solve_lane
+from arealis.models.kernels.cholesky import Pattern
 from arealis.models.kernels.jit import kernel
 from arealis.models.kernels.series import (
     GAIN,
@@ -19,7 +19,7 @@ from arealis.models.kernels.series import (
     transposed,
     whiten,
 )
-from arealis.models.kernels.transport import Trace, take_from_data
+from arealis.models.kernels.transport import Trace, pull_of_data, take_from_data
 
 
 @kernel
@@ -51,10 +51,10 @@ def adjoint(
         for site in range(len(state)):
             gradient[site, t] += gain * by_slope[site]
             pull[site] = gradient[site, t]
-        solve_lane(pattern, trace.factor, t, pull)
+        pull_of_data(pattern, trace, t, pull)
         for site in range(len(state)):
             value, slope, by_new_slope = state[site, t - 1], slopes[t - 1, site], by_slope[site]
-            by_predicted = gradient[site, t] - gain * by_new_slope - trace.weights[site, t] * pull[site]
+            by_predicted = gradient[site, t] - gain * by_new_slope - pull[site]
             by_memory += by_predicted * (change[VALUE_VALUE] * value + change[VALUE_SLOPE] * slope) + by_new_slope * (
                 change[SLOPE_VALUE] * value + change[SLOPE_SLOPE] * slope + gain_change * innovations[t, site]
             )

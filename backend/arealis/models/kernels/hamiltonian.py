@@ -1,61 +1,92 @@
-"""One trajectory of Hamiltonian dynamics."""
+"""One trajectory of Hamiltonian dynamics.
 
+The terms' coordinates are nearly standard normal, and that part of their motion is a rotation, which is done exactly.
+Only the rest of the force is applied in kicks (split HMC: Shahbaba, Lan, Johnson and Neal, 2014).
+"""
+
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.models.kernels.jit import kernel
+from arealis.models.kernels.jit import kernel, leaf
 from arealis.models.kernels.posterior import Posterior, log_density
 
-# The three-stage splitting of Blanes, Casas and Sanz-Serna (2014). On a nearly Gaussian target its energy error is
-# far below leapfrog's at the same cost, which is what limits the step in many dimensions.
-_OUTER_KICK, _OUTER_DRIFT = 0.11888010966548, 0.29619504261126
+# Three stages, midway between Lobatto's rule, which is best for a small remaining force, and that of Blanes, Casas and
+# Sanz-Serna (2014), which is best for a stiff one.
+_OUTER_KICK, _OUTER_DRIFT = 0.1, 0.286
 _DRIFTS = (_OUTER_DRIFT, 1.0 - 2.0 * _OUTER_DRIFT, _OUTER_DRIFT)
 _KICKS = (0.5 - _OUTER_KICK, 0.5 - _OUTER_KICK, _OUTER_KICK)
 DIVERGENCE = 1000.0
 
 
 class Metric(NamedTuple):
-    """The posterior's rough shape: diag(scales) (I + directions' diag(stretches) directions) times white noise."""
+    """The posterior's rough shape: centre + diag(scales) (I + directions' diag(stretches) directions) white noise."""
 
+    centre: Floats
     scales: Floats
     directions: Floats  # (rank, leading coordinates), orthonormal
     stretches: Floats
+    parameters: int  # the coordinates before the terms'
 
 
-@kernel
-def _stretch(metric: Metric, x: Floats) -> None:
-    directions = metric.directions
+@leaf
+def _stretch(directions: Floats, stretches: Floats, x: Floats) -> None:
     for r in range(len(directions)):
         overlap = 0.0
         for j in range(directions.shape[1]):
             overlap += directions[r, j] * x[j]
-        overlap *= metric.stretches[r]
+        overlap *= stretches[r]
         for j in range(directions.shape[1]):
             x[j] += overlap * directions[r, j]
 
 
 @kernel
-def _kick(metric: Metric, gradient: Floats, time: float, momentum: Floats) -> float:
+def whiten(metric: Metric, position: Floats) -> Floats:
+    """The position in the units in which the dynamics move at speed one."""
+    white, centre, scales = np.empty(len(position)), metric.centre, metric.scales
+    for j in range(len(white)):
+        white[j] = (position[j] - centre[j]) / scales[j]
+    shrinks = np.empty(len(metric.stretches))
+    for r in range(len(shrinks)):
+        shrinks[r] = 1.0 / (1.0 + metric.stretches[r]) - 1.0
+    _stretch(metric.directions, shrinks, white)
+    return white
+
+
+@kernel
+def _kick(metric: Metric, gradient: Floats, white: Floats, time: float, momentum: Floats) -> float:
     """Returns the kinetic energy after it."""
-    force, scales = np.empty(len(gradient)), metric.scales
-    for j in range(len(force)):
+    scales, leading = metric.scales, metric.directions.shape[1]
+    force, kinetic = np.empty(leading), 0.0
+    for j in range(leading):
         force[j] = scales[j] * gradient[j]
-    _stretch(metric, force)
-    kinetic = 0.0
-    for j in range(len(force)):
-        momentum[j] += time * force[j]
+    _stretch(metric.directions, metric.stretches, force)
+    for j in range(leading):
+        momentum[j] += time * (force[j] - scales[j] * gradient[j])
+    for j in range(metric.parameters):
+        momentum[j] -= time * white[j]
+    for j in range(len(momentum)):
+        momentum[j] += time * (scales[j] * gradient[j] + white[j])
         kinetic += 0.5 * momentum[j] * momentum[j]
     return kinetic
 
 
 @kernel
-def _drift(metric: Metric, momentum: Floats, time: float, position: Floats) -> None:
-    velocity, scales = momentum.copy(), metric.scales
-    _stretch(metric, velocity)
+def _drift(metric: Metric, time: float, white: Floats, momentum: Floats, position: Floats) -> None:
+    centre, scales, cosine, sine = metric.centre, metric.scales, math.cos(time), math.sin(time)
+    for j in range(metric.parameters):
+        white[j] += time * momentum[j]
+    turning, speeds = white[metric.parameters :], momentum[metric.parameters :]
+    for j in range(len(turning)):
+        turning[j], speeds[j] = cosine * turning[j] + sine * speeds[j], cosine * speeds[j] - sine * turning[j]
     for j in range(len(position)):
-        position[j] += time * scales[j] * velocity[j]
+        position[j] = centre[j] + scales[j] * white[j]
+    leading = white[: metric.directions.shape[1]].copy()
+    _stretch(metric.directions, metric.stretches, leading)
+    for j in range(len(leading)):
+        position[j] = centre[j] + scales[j] * leading[j]
 
 
 @kernel
@@ -71,13 +102,14 @@ def trajectory(
     natural: Floats,
 ) -> tuple[float, float]:
     """Move the four arrays in place. Returns the new log density and the energy gained, infinite on divergence."""
-    energy, error = _kick(metric, gradient, 0.0, momentum) - density, 0.0
+    white = whiten(metric, position)
+    energy, error = _kick(metric, gradient, white, 0.0, momentum) - density, 0.0
     for _ in range(steps):
-        kinetic = _kick(metric, gradient, _OUTER_KICK * step, momentum)
+        kinetic = _kick(metric, gradient, white, _OUTER_KICK * step, momentum)
         for stage in range(3):
-            _drift(metric, momentum, _DRIFTS[stage] * step, position)
+            _drift(metric, _DRIFTS[stage] * step, white, momentum, position)
             density = log_density(posterior, position, gradient, natural)
-            kinetic = _kick(metric, gradient, _KICKS[stage] * step, momentum)
+            kinetic = _kick(metric, gradient, white, _KICKS[stage] * step, momentum)
         error = kinetic - density - energy
         if not abs(error) < np.inf or error > DIVERGENCE:
             return density, np.inf
@@ -88,7 +120,7 @@ def trajectory(
 def bounce(metric: Metric, normal: Floats, momentum: Floats) -> None:
     """Mirror the momentum in a wall whose `normal` is given in the position's coordinates."""
     direction, overlap = np.zeros(len(momentum)), 0.0
-    half_square = _kick(metric, normal, 1.0, direction)
+    half_square = _kick(metric, normal, np.zeros(len(momentum)), 1.0, direction)
     for j in range(len(momentum)):
         overlap += direction[j] * momentum[j]
     for j in range(len(momentum)):

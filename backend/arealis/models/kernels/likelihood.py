@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arealis.arrays import Floats, Ints
+from arealis.models.kernels import lanes
 from arealis.models.kernels.jit import kernel
 
 GAUSSIAN, POISSON, BINOMIAL = range(3)
@@ -82,10 +83,14 @@ def log_likelihood(data: Observations, values: Floats, eta: Floats, value_gradie
     outcome, exposure, periods = data.outcome, data.exposure, len(eta) // len(data.noise)
     score, total = np.empty(len(eta)), 0.0
     if data.family == POISSON:
-        for cell in range(len(eta)):
-            mean = exposure[cell] * math.exp(eta[cell])
-            total += outcome[cell] * eta[cell] - mean
-            score[cell] = outcome[cell] - mean
+        sums = lanes.each(0.0)
+        for cell in range(0, len(eta), lanes.WIDTH):
+            left = len(eta) - cell
+            counts, log_risks = lanes.load_some(outcome, cell, left), lanes.load_some(eta, cell, left)
+            means = lanes.load_some(exposure, cell, left) * lanes.exponential(log_risks)
+            sums += counts * log_risks - means
+            lanes.store_some(score, cell, left, counts - means)
+        total += lanes.total(sums)
     elif data.family == BINOMIAL:
         for cell in range(len(eta)):
             log_sum, share = _softplus(eta[cell])

@@ -11,6 +11,7 @@ from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, kernel
 from arealis.models.kernels.matern_smoother import draw_at
 from arealis.models.kernels.separable import spectrum_at
 from arealis.models.kernels.spline import Spline, evaluate
+from arealis.models.kernels.transport import Precision
 
 
 class Nonseparable(NamedTuple):
@@ -39,18 +40,18 @@ def effect(prior: Nonseparable, values: Floats, state: Floats) -> Floats:
 
 
 @kernel
-def diagonalised(prior: Nonseparable, values: Floats) -> Floats:
+def diagonalised(prior: Nonseparable, values: Floats) -> Precision:
     precision = np.empty((len(prior.memories), len(prior.gaps) + 1))
     for site in range(len(precision)):
         spectrum, _ = spectrum_at(prior.log_spectrum, series.MATERN, values[prior.memories[site]], precision.shape[1])
         for k in range(len(spectrum)):
             precision[site, k] = spectrum[k] / values[prior.scale] ** 2
-    return precision
+    return Precision(np.zeros(len(precision)), np.zeros(precision.shape[1]), precision)
 
 
 @kernel
-def diagonalised_adjoint(prior: Nonseparable, values: Floats, gradient: Floats, value_gradient: Floats) -> None:
-    scale = values[prior.scale]
+def diagonalised_adjoint(prior: Nonseparable, values: Floats, by: Precision, value_gradient: Floats) -> None:
+    scale, gradient = values[prior.scale], by.diagonal
     for site in range(len(gradient)):
         memory = prior.memories[site]
         spectrum, derivative = spectrum_at(prior.log_spectrum, series.MATERN, values[memory], gradient.shape[1])
@@ -68,23 +69,20 @@ def log_prior(prior: Nonseparable, values: Floats, state: Floats, gradient: Floa
     scale = values[prior.scale]
     total = -sites * lanes * math.log(scale)
     for site in range(sites):
-        memory, curve = prior.memories[site], state[site].reshape(lanes, 1)
+        memory, curve = prior.memories[site], state[site : site + 1]
         steps = series.steps_of(series.MATERN, values[memory], prior.gaps)
         derivative = series.steps_derivative(series.MATERN, values[memory], prior.gaps)
-        innovations, slopes = series.whiten(steps, curve)
-        force, squares = np.empty((lanes, 1)), 0.0
+        force, squares = series.whiten_rows(steps, curve), 0.0
         for t in range(lanes):
-            force[t, 0] = -innovations[t, 0] / scale**2
-            squares -= force[t, 0] * innovations[t, 0]
+            squares += (force[0, t] / scale) ** 2
+            force[0, t] /= -(scale**2)
         half_log_det, by_memory = series.half_log_det(steps, derivative)
         total += half_log_det - 0.5 * squares
         value_gradient[prior.scale] += (squares - lanes) / scale
-        value_gradient[memory] += by_memory + series.whiten_adjoint(
-            steps, derivative, curve, innovations, slopes, force
-        )
+        value_gradient[memory] += by_memory + series.whiten_rows_adjoint(steps, derivative, curve, force)
         for t in range(lanes):
             value_gradient[prior.dependence] += by_alpha[site, t] * state[site, t]
-            gradient[site, t] = by_state[site, t] + force[t, 0]
+            gradient[site, t] = by_state[site, t] + force[0, t]
     return total
 
 

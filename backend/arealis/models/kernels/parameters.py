@@ -7,6 +7,7 @@ import numpy as np
 
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels import spreads
+from arealis.models.kernels.caps import Caps, caps_at, to_shares
 from arealis.models.kernels.jit import kernel
 from arealis.models.kernels.spline import Spline, evaluate
 
@@ -23,9 +24,7 @@ class Parameters(NamedTuple):
     second: Floats
     tabulated: Spline  # the log density of TABULATED, in the logit
     spreads: spreads.Spreads
-    capped: int  # this parameter is a share of a cap that depends on `cap_source`; ONE where there is none
-    cap_source: int
-    log_cap: Spline  # in log(cap_source)
+    caps: Caps
 
 
 @kernel
@@ -66,29 +65,26 @@ def constrain(table: Parameters, position: Floats) -> Floats:
     for j in range(len(table.law)):
         values[j] = _unfold(table.low[j], table.high[j], position[j])[0]
     spreads.fill_members(table.spreads, position, values)
-    if table.capped != ONE:
-        values[table.capped] *= math.exp(evaluate(table.log_cap, math.log(values[table.cap_source]))[0][0])
+    sizes = caps_at(table.caps, values)[0]
+    for j in range(len(sizes)):
+        values[table.caps.members[j]] *= sizes[j]
     return values
 
 
 @kernel
 def log_prior(table: Parameters, position: Floats, values: Floats, value_gradient: Floats, gradient: Floats) -> float:
     """The parameters' log prior in the sampler's coordinates; carries `value_gradient` back into `gradient`."""
-    total = 0.0
+    values, caps = values.copy(), table.caps
+    total = to_shares(caps, values, value_gradient) if caps.law_is_of_share else 0.0
     for j in range(len(table.law)):
         density, slope = _log_law(table.law[j], table.first[j], table.second[j], values[j])
         total += density
         value_gradient[j] += slope
-    if table.capped != ONE:
-        log_cap, slopes = evaluate(table.log_cap, math.log(values[table.cap_source]))
-        by_log_cap = value_gradient[table.capped] * values[table.capped] + 1.0
-        total += log_cap[0]
-        value_gradient[table.cap_source] += by_log_cap * slopes[0] / values[table.cap_source]
-        value_gradient[table.capped] *= math.exp(log_cap[0])
+    total += 0.0 if caps.law_is_of_share else to_shares(caps, values, value_gradient)
     total += spreads.log_prior(table.spreads, position, values, value_gradient)
     for j in range(len(table.law)):
         _, slope, bend = _unfold(table.low[j], table.high[j], position[j])
-        total += math.log(slope)
+        total += 0.0 if slope == 1.0 else math.log(slope)
         gradient[j] = value_gradient[j] * slope + bend
         if table.law[j] == TABULATED:
             densities, slopes = evaluate(table.tabulated, position[j])

@@ -23,7 +23,7 @@ from arealis.models.kernels import (
     shocks,
     transport,
 )
-from arealis.models.kernels.jit import kernel
+from arealis.models.kernels.jit import borrowed, kernel
 
 SEPARABLE, SHOCKS, NONSEPARABLE = range(3)
 
@@ -69,8 +69,15 @@ def add_field(fields: list[Field], field: Field) -> None:
 
 @kernel
 def boxed(posterior: Posterior) -> list[Posterior]:
-    """In a typed list, which passes to a kernel as a pointer. The bare tuple costs half a millisecond a call."""
-    box = List()
+    """In a typed list, which passes to a kernel as a pointer. The bare tuple costs half a millisecond a call.
+
+    The first item is the one to use, and the second owns its arrays.
+    """
+    box, fields = List(), no_fields(posterior.fields[0]) if len(posterior.fields) else posterior.fields
+    for field in posterior.fields:
+        fields.append(borrowed(field))
+    observations, table, fixed, _, carried, shocked, mixed = borrowed(posterior)
+    box.append(Posterior(observations, table, fixed, fields, carried, shocked, mixed))
     box.append(posterior)
     return box
 
@@ -107,7 +114,7 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
         way, pattern, start, end = field.transport, field.transport_pattern, end, end + field.transport.target.size
         standard = position[start:end].reshape(way.target.shape)
         state, trace = transport.forward(way, pattern, field.elements, values, precisions[index], eta, standard)
-        total -= cholesky.log_det(pattern, trace.factor)
+        total -= trace.log_det
         if field.filters:
             steps = series.steps_of(field.prior.time, values[field.prior.memory], field.prior.gaps)
             filtering.forward(steps, pattern, trace, state)
@@ -145,17 +152,17 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
         if field.carries:
             by_entry = carry.adjoint(posterior.carry, entries, pattern, trace, effect, by_effect, by_state)
             carry.entries_adjoint(posterior.carry, entries, shapes, by_entry, value_gradient)
-        by_standard, by_precision = transport.adjoint(
-            way, pattern, field.elements, values, trace, by_state, by_eta, value_gradient
+        by_standard, precision = gradient[end : end + state.size].reshape(state.shape), precisions[index]
+        by_precision = transport.adjoint(
+            way, pattern, field.elements, values, precision, trace, by_state, by_standard, by_eta, value_gradient
         )
-        _copy(by_standard.reshape(state.size), gradient[end:])
         precision_gradients.append(by_precision)
 
     density, by_variance = coefficients.log_prior(fixed, variances, beta, by_eta, gradient[first:end])
     for index in range(len(fields)):
         field, by_precision = fields[index], precision_gradients[len(fields) - 1 - index]
-        sites = len(field.transport.noise)
-        coefficients.imitation_adjoint(field.imitates, imitations[index], sites, by_variance, by_precision)
+        sites, precision = len(field.transport.noise), precisions[index]
+        coefficients.imitation_adjoint(field.imitates, precision, imitations[index], sites, by_variance, by_precision)
         if field.kind == SEPARABLE:
             separable.diagonalised_adjoint(field.prior, field.pattern, values, by_precision, value_gradient)
         elif field.kind == SHOCKS:

@@ -12,9 +12,11 @@ import numpy as np
 from arealis.arrays import Floats, Ints
 from arealis.models.kernels import series
 from arealis.models.kernels.cholesky import Pattern, log_det_and_gradient
-from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, NO_ROWS, kernel
-from arealis.models.kernels.parameters import ZERO
+from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, NO_ROWS, kernel, leaf
+from arealis.models.kernels.lanes import WIDTH, each, load_some, store_some, total
+from arealis.models.kernels.parameters import ONE, ZERO
 from arealis.models.kernels.spline import Spline, evaluate
+from arealis.models.kernels.transport import Precision
 
 # The spatial precision, before each entry is divided by the scales of its two sites. With r the dependence:
 BLEND = 0  # r structured + (1 - r) independent: CAR, Leroux
@@ -34,6 +36,7 @@ class Separable(NamedTuple):
     gaps: Floats = NO_FLOATS  # (lanes - 1,)
     period_scales: Ints = NO_INTS  # (lanes,) parameters of independent lanes, or none
     null_space: Floats = NO_ROWS  # (constraints, sites), orthonormal, to be projected out
+    half_log_det: Spline = Spline()  # of a BLEND before the scales, over the logit of its dependence
     # Set by warm-up; these change how well the sampler mixes, not what it samples.
     log_spectrum: Spline = Spline()  # the temporal precision of each basis vector
     null_variance: Floats = NO_FLOATS  # (constraints,) the prior variance given to what is projected out
@@ -50,17 +53,26 @@ def _blend_weights(space: int, dependence: float) -> tuple[float, float, float, 
 
 
 @kernel
+def _inverse_scales(prior: Separable, values: Floats) -> Floats:
+    scales, inverses = prior.scales, np.empty(len(prior.scales))
+    for site in range(len(scales)):
+        inverses[site] = 1.0 / values[scales[site]]
+    return inverses
+
+
+@kernel
 def spatial_precision(prior: Separable, pattern: Pattern, values: Floats) -> Floats:
     """(own entries,)"""
     first, second, _, _ = _blend_weights(prior.space, values[prior.dependence])
-    entries = np.empty(len(pattern.rows))
+    structured, independent, rows, columns = prior.structured, prior.independent, pattern.rows, pattern.columns
+    entries, inverses = np.empty(len(rows)), _inverse_scales(prior, values)
     for entry in range(len(entries)):
-        row, column = pattern.rows[entry], pattern.columns[entry]
-        inverse_scales = 1.0 / (values[prior.scales[row]] * values[prior.scales[column]])
-        entries[entry] = (first * prior.structured[entry] + second * prior.independent[entry]) * inverse_scales
-        if prior.space == ADAPTIVE and row != column:
-            entries[row] += inverse_scales - 1.0 / values[prior.scales[row]] ** 2
-            entries[column] += inverse_scales - 1.0 / values[prior.scales[column]] ** 2
+        both = inverses[np.uint64(rows[entry])] * inverses[np.uint64(columns[entry])]
+        entries[entry] = (first * structured[entry] + second * independent[entry]) * both
+    for entry in range(len(inverses), len(entries) if prior.space == ADAPTIVE else 0):
+        row, column = rows[entry], columns[entry]
+        entries[row] += inverses[row] * (inverses[column] - inverses[row])
+        entries[column] += inverses[column] * (inverses[row] - inverses[column])
     return entries
 
 
@@ -69,19 +81,24 @@ def _spatial_precision_adjoint(
     prior: Separable, pattern: Pattern, values: Floats, entry_gradient: Floats, value_gradient: Floats
 ) -> None:
     first, second, d_first, d_second = _blend_weights(prior.space, values[prior.dependence])
+    structured, independent, rows, columns = prior.structured, prior.independent, pattern.rows, pattern.columns
+    scales, inverses = prior.scales, _inverse_scales(prior, values)
+    by_inverse, by_dependence = np.zeros(len(inverses)), 0.0
     for entry in range(len(entry_gradient)):
-        row, column = pattern.rows[entry], pattern.columns[entry]
-        row_scale, column_scale = values[prior.scales[row]], values[prior.scales[column]]
-        structured, independent = prior.structured[entry], prior.independent[entry]
-        scaled = entry_gradient[entry] / (row_scale * column_scale)
-        value_gradient[prior.dependence] += scaled * (d_first * structured + d_second * independent)
-        by_log_row = by_log_column = -scaled * (first * structured + second * independent)
-        if prior.space == ADAPTIVE and row != column:
-            shared = (entry_gradient[row] + entry_gradient[column]) / (row_scale * column_scale)
-            by_log_row += 2.0 * entry_gradient[row] / row_scale**2 - shared
-            by_log_column += 2.0 * entry_gradient[column] / column_scale**2 - shared
-        value_gradient[prior.scales[row]] += by_log_row / row_scale
-        value_gradient[prior.scales[column]] += by_log_column / column_scale
+        row, column, by_entry = np.uint64(rows[entry]), np.uint64(columns[entry]), entry_gradient[entry]
+        change = d_first * structured[entry] + d_second * independent[entry]
+        by_dependence += by_entry * change * inverses[row] * inverses[column]
+        by_both = by_entry * (first * structured[entry] + second * independent[entry])
+        by_inverse[row] += by_both * inverses[column]
+        by_inverse[column] += by_both * inverses[row]
+    for entry in range(len(inverses), len(entry_gradient) if prior.space == ADAPTIVE else 0):
+        one, other = rows[entry], columns[entry]
+        by_both = entry_gradient[one] + entry_gradient[other]
+        by_inverse[one] += by_both * inverses[other] - 2.0 * entry_gradient[one] * inverses[one]
+        by_inverse[other] += by_both * inverses[one] - 2.0 * entry_gradient[other] * inverses[other]
+    value_gradient[prior.dependence] += by_dependence
+    for site in range(len(scales)):
+        value_gradient[scales[site]] -= by_inverse[site] * inverses[site] ** 2
 
 
 @kernel
@@ -106,58 +123,50 @@ def _lane_precisions(prior: Separable, values: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def diagonalised(prior: Separable, pattern: Pattern, values: Floats) -> Floats:
-    """The spatial precision of each lane of the basis, (own entries, lanes)."""
-    entries, lanes = spatial_precision(prior, pattern, values), len(prior.gaps) + 1
-    spectrum, _ = _lane_precisions(prior, values)
-    precision = np.empty((len(entries), lanes))
-    for entry in range(len(entries)):
-        for k in range(lanes):
-            precision[entry, k] = entries[entry] * spectrum[k]
-    return precision
+def diagonalised(prior: Separable, pattern: Pattern, values: Floats) -> Precision:
+    """The spatial precision of each lane of the basis."""
+    return Precision(spatial_precision(prior, pattern, values), _lane_precisions(prior, values)[0], np.empty((0, 0)))
 
 
 @kernel
 def diagonalised_adjoint(
-    prior: Separable, pattern: Pattern, values: Floats, gradient: Floats, value_gradient: Floats
+    prior: Separable, pattern: Pattern, values: Floats, gradient: Precision, value_gradient: Floats
 ) -> None:
-    entries, lanes = spatial_precision(prior, pattern, values), len(prior.gaps) + 1
     spectrum, derivative = _lane_precisions(prior, values)
-    entry_gradient = np.empty(len(entries))
-    for entry in range(len(entries)):
-        by_entry = by_memory = 0.0
-        for k in range(lanes):
-            by_entry += gradient[entry, k] * spectrum[k]
-            by_memory += gradient[entry, k] * derivative[k]
-        entry_gradient[entry] = by_entry
-        value_gradient[prior.memory] += by_memory * entries[entry]
+    for k in range(len(spectrum)):
+        value_gradient[prior.memory] += gradient.spectrum[k] * derivative[k]
     for t in range(len(prior.period_scales)):
-        scale, by_lane = prior.period_scales[t], 0.0
-        for entry in range(len(entries)):
-            by_lane += gradient[entry, t] * entries[entry]
-        value_gradient[scale] -= 2.0 * by_lane * spectrum[t] / values[scale]
-    _spatial_precision_adjoint(prior, pattern, values, entry_gradient, value_gradient)
+        scale = prior.period_scales[t]
+        value_gradient[scale] -= 2.0 * gradient.spectrum[t] * spectrum[t] / values[scale]
+    _spatial_precision_adjoint(prior, pattern, values, gradient.entries, value_gradient)
 
 
 @kernel
 def spatial_product(pattern: Pattern, entries: Floats, x: Floats) -> tuple[Floats, Floats]:
     """Q x for x (sites, lanes), and the gradient of tr(x' Q x) / 2 in the entries of Q."""
-    product, overlaps = np.zeros(x.shape), np.empty(len(entries))
+    product, overlaps, lanes = np.zeros(x.size), np.empty(len(entries)), x.shape[1]
+    flat, rows, columns = x.reshape(x.size), pattern.rows, pattern.columns
     for entry in range(len(entries)):
-        row, column, weight = np.uint64(pattern.rows[entry]), np.uint64(pattern.columns[entry]), entries[entry]
+        row, column = rows[entry] * lanes, columns[entry] * lanes
         half = 0.5 if row == column else 1.0
-        overlap = 0.0
-        for k in range(x.shape[1]):
-            product[row, k] += weight * x[column, k]
-            overlap += x[row, k] * x[column, k]
-        overlaps[entry] = half * overlap
-        if row != column:
-            for k in range(x.shape[1]):
-                product[column, k] += weight * x[row, k]
-    return product, overlaps
+        if lanes == 1:  # a partial store is slow to read back
+            product[row] += half * entries[entry] * flat[column]
+            product[column] += half * entries[entry] * flat[row]
+            overlaps[entry] = half * flat[row] * flat[column]
+            continue
+        weight, overlap = each(entries[entry]), each(0.0)
+        for k in range(0, lanes, WIDTH):
+            left = lanes - k
+            one, other = load_some(flat, row + k, left), load_some(flat, column + k, left)
+            overlap += one * other
+            store_some(product, row + k, left, load_some(product, row + k, left) + weight * other)
+            if row != column:
+                store_some(product, column + k, left, load_some(product, column + k, left) + weight * one)
+        overlaps[entry] = half * total(overlap)
+    return product.reshape(x.shape), overlaps
 
 
-@kernel
+@leaf
 def _null_shares(prior: Separable, values: Floats, constraint: int) -> tuple[float, float]:
     """The variance that the model has along a null vector (BYM2's independent part), and that with the spare."""
     kept = values[prior.scales[0]] ** 2 * (1.0 - values[prior.dependence]) if prior.space == BYM2 else 0.0
@@ -180,10 +189,10 @@ def effect(prior: Separable, values: Floats, state: Floats) -> Floats:
     return result
 
 
-@kernel
+@leaf
 def _null_prior(prior: Separable, values: Floats, state: Floats, gradient: Floats, value_gradient: Floats) -> float:
     """The adjoint of `effect`, and the log prior of the state along the null directions."""
-    total, scale, dependence = 0.0, prior.scales[0], prior.dependence
+    density, scale, dependence = 0.0, prior.scales[0], prior.dependence
     for constraint in range(len(prior.null_space)):
         direction, along, pull = prior.null_space[constraint], 0.0, 0.0
         kept, variance = _null_shares(prior, values, constraint)
@@ -193,24 +202,40 @@ def _null_prior(prior: Separable, values: Floats, state: Floats, gradient: Float
             pull += direction[site] * gradient[site, 0]
         for site in range(len(state)):
             gradient[site, 0] += ((share - 1.0) * pull - along / variance) * direction[site]
-        total -= 0.5 * (along * along / variance + math.log(variance))
+        density -= 0.5 * (along * along / variance + math.log(variance))
         if prior.space == BYM2:
             by_log_kept = pull * along * share * (1.0 - share**2) + share**2 * (along * along / variance - 1.0)
             value_gradient[scale] += by_log_kept / values[scale]
             value_gradient[dependence] -= 0.5 * by_log_kept / (1.0 - values[dependence])
-    return total
+    return density
 
 
-@kernel
+@leaf
 def _singular_half_log_det(prior: Separable, values: Floats, value_gradient: Floats) -> float:
     scale, rank = prior.scales[0], len(prior.scales) - len(prior.null_space)
-    total = -rank * math.log(values[scale])
+    density = -rank * math.log(values[scale])
     value_gradient[scale] -= rank / values[scale]
     if prior.space == BYM2:
         mixing, regions = values[prior.dependence], len(prior.scales) // 2
-        total -= 0.5 * ((rank - regions) * math.log(mixing) + regions * math.log1p(-mixing))
+        density -= 0.5 * ((rank - regions) * math.log(mixing) + regions * math.log1p(-mixing))
         value_gradient[prior.dependence] -= 0.5 * ((rank - regions) / mixing - regions / (1.0 - mixing))
-    return total
+    return density
+
+
+@kernel
+def _blend_half_log_det(prior: Separable, values: Floats, lanes: int, value_gradient: Floats) -> float:
+    dependence, density = values[prior.dependence], 0.0
+    if prior.dependence != ZERO:
+        half, slope = evaluate(prior.half_log_det, math.log(dependence / (1.0 - dependence)))
+        density += half[0]
+        value_gradient[prior.dependence] += lanes * slope[0] / (dependence * (1.0 - dependence))
+    last, log_scale = ONE, 0.0
+    for scale in prior.scales:
+        if scale != last:
+            last, log_scale = scale, math.log(values[scale])
+        density -= log_scale
+        value_gradient[scale] -= lanes / values[scale]
+    return lanes * density
 
 
 @kernel
@@ -219,41 +244,44 @@ def log_prior(
 ) -> float:
     """The log prior of `state`. `gradient` comes in with respect to the effect and leaves with respect to the state."""
     sites, lanes = state.shape
-    total = _null_prior(prior, values, state, gradient, value_gradient)
+    density = _null_prior(prior, values, state, gradient, value_gradient)
     entries = spatial_precision(prior, pattern, values)
-    if prior.space in (INTRINSIC, BYM2):
-        total += _singular_half_log_det(prior, values, value_gradient)
-        entry_gradient = 0.0 * entries
-    else:
+    entry_gradient: Floats = np.zeros(len(entries))
+    if prior.space == BLEND:
+        density += _blend_half_log_det(prior, values, lanes, value_gradient)
+    elif prior.space == ADAPTIVE:
         half_log_det, entry_gradient = log_det_and_gradient(pattern, entries)
-        total += lanes * half_log_det
+        density += lanes * half_log_det
+    else:
+        density += _singular_half_log_det(prior, values, value_gradient)
 
     steps = series.steps_of(prior.time, values[prior.memory], prior.gaps)
-    derivative = series.steps_derivative(prior.time, values[prior.memory], prior.gaps)
-    by_period = series.transposed(state)
-    innovations, slopes = series.whiten(steps, by_period)
-    standardised = series.transposed(innovations)
+    standardised = state if prior.time == series.INDEPENDENT else series.whiten_rows(steps, state)
+    if len(prior.period_scales):
+        standardised = state.copy()
     for t in range(len(prior.period_scales)):
         for site in range(sites):
             standardised[site, t] /= values[prior.period_scales[t]]
     product, overlaps = spatial_product(pattern, entries, standardised)
     for entry in range(len(entries)):
-        total -= entries[entry] * overlaps[entry]
+        density -= entries[entry] * overlaps[entry]
         entry_gradient[entry] = lanes * entry_gradient[entry] - overlaps[entry]
     _spatial_precision_adjoint(prior, pattern, values, entry_gradient, value_gradient)
     for t in range(len(prior.period_scales)):
         scale = prior.period_scales[t]
-        total -= sites * math.log(values[scale])
+        density -= sites * math.log(values[scale])
         for site in range(sites):
             value_gradient[scale] += (product[site, t] * standardised[site, t] - 1.0) / values[scale]
             product[site, t] /= values[scale]
 
-    force = series.transposed(product)
-    half_log_det, by_memory = series.half_log_det(steps, derivative)
-    value_gradient[prior.memory] += sites * by_memory - series.whiten_adjoint(
-        steps, derivative, by_period, innovations, slopes, force
-    )
-    for site in range(sites):
-        for t in range(lanes):
-            gradient[site, t] -= force[t, site]
-    return total + sites * half_log_det
+    if prior.time != series.INDEPENDENT:
+        derivative = series.steps_derivative(prior.time, values[prior.memory], prior.gaps)
+        half_log_det, by_memory = series.half_log_det(steps, derivative)
+        density += sites * half_log_det
+        value_gradient[prior.memory] += sites * by_memory - series.whiten_rows_adjoint(
+            steps, derivative, state, product
+        )
+    forces, by_state = product.reshape(state.size), gradient.reshape(state.size)
+    for j in range(state.size):
+        by_state[j] -= forces[j]
+    return density

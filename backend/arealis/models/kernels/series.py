@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.models.kernels.jit import kernel
+from arealis.models.kernels.jit import kernel, leaf
+from arealis.models.kernels.lanes import WIDTH, clear, each, empty_blocks, load, store, total
 
 INDEPENDENT, MATERN, AUTOREGRESSIVE = range(3)
 # The columns of a table of steps. With x the value before and s the slope estimate before:
@@ -77,11 +78,11 @@ def steps_derivative(kind: int, memory: float, gaps: Floats) -> Floats:
 @kernel
 def half_log_det(steps: Floats, derivative: Floats) -> tuple[float, float]:
     """Half the log determinant of the precision R^-1, and its derivative in `memory`."""
-    total = slope = 0.0
+    half = slope = 0.0
     for t in range(len(steps)):
-        total += math.log(steps[t, INVERSE_SD])
+        half += math.log(steps[t, INVERSE_SD])
         slope += derivative[t, INVERSE_SD] / steps[t, INVERSE_SD]
-    return total, slope
+    return half, slope
 
 
 @kernel
@@ -98,34 +99,76 @@ def whiten(steps: Floats, series: Floats) -> tuple[Floats, Floats]:
     return innovations, slopes
 
 
+@leaf
+def _turn(rows: Floats, first: int, block: Floats) -> None:
+    """Fill `block` (periods, WIDTH) with the series from `first` on."""
+    if first + WIDTH > len(rows):
+        clear(block)
+    for lane in range(min(WIDTH, len(rows) - first)):
+        row = rows[first + lane]
+        for t in range(len(block)):
+            block[t, lane] = row[t]
+
+
+@leaf
+def _turn_back(block: Floats, first: int, rows: Floats) -> None:
+    for lane in range(min(WIDTH, len(rows) - first)):
+        row = rows[first + lane]
+        for t in range(len(block)):
+            row[t] = block[t, lane]
+
+
+@leaf
+def _whiten_block(steps: Floats, series: Floats, innovations: Floats, slopes: Floats) -> None:
+    before, slope = each(0.0), each(0.0)
+    for t in range(len(steps)):
+        value = load(series, t)
+        surprise = value - each(steps[t, VALUE_VALUE]) * before - each(steps[t, VALUE_SLOPE]) * slope
+        innovation = surprise * each(steps[t, INVERSE_SD])
+        slope = each(steps[t, SLOPE_VALUE]) * before + each(steps[t, SLOPE_SLOPE]) * slope
+        before, slope = value, slope + each(steps[t, GAIN]) * innovation
+        store(innovations, t, innovation)
+        store(slopes, t, slope)
+
+
 @kernel
-def whiten_adjoint(
-    steps: Floats, derivative: Floats, series: Floats, innovations: Floats, slopes: Floats, gradient: Floats
-) -> float:
+def whiten_rows(steps: Floats, rows: Floats) -> Floats:
+    """`whiten` for series that are (sites, periods)."""
+    whitened, scratch = np.empty(rows.shape), empty_blocks(3, len(steps))
+    for first in range(0, len(rows), WIDTH):
+        _turn(rows, first, scratch[0])
+        _whiten_block(steps, scratch[0], scratch[1], scratch[2])
+        _turn_back(scratch[1], first, whitened)
+    return whitened
+
+
+@kernel
+def whiten_rows_adjoint(steps: Floats, derivative: Floats, rows: Floats, gradient: Floats) -> float:
     """Turn `gradient` from one in the innovations into one in the series; return the gradient in `memory`."""
-    slope_gradient, from_next = np.zeros(series.shape[1]), np.zeros(series.shape[1])
-    memory_gradient = 0.0
-    for t in range(len(series) - 1, 0, -1):
-        a, b, c, d = steps[t, VALUE_VALUE], steps[t, VALUE_SLOPE], steps[t, SLOPE_VALUE], steps[t, SLOPE_SLOPE]
-        gain, inverse_sd, change = steps[t, GAIN], steps[t, INVERSE_SD], derivative[t]
-        da, db, dc, dd = change[VALUE_VALUE], change[VALUE_SLOPE], change[SLOPE_VALUE], change[SLOPE_SLOPE]
-        d_gain, d_log_inverse_sd = change[GAIN], change[INVERSE_SD] / inverse_sd
-        before, slope_before, innovation, row = series[t - 1], slopes[t - 1], innovations[t], gradient[t]
-        for i in range(len(row)):
-            by_slope = slope_gradient[i]
-            by_innovation = row[i] + gain * by_slope
-            by_value = by_innovation * inverse_sd
-            memory_gradient += (
-                by_slope * (dc * before[i] + dd * slope_before[i] + d_gain * innovation[i])
-                + by_innovation * d_log_inverse_sd * innovation[i]
-                - by_value * (da * before[i] + db * slope_before[i])
+    scratch, by_memory = empty_blocks(4, len(steps)), each(0.0)
+    series, innovations, slopes, force = scratch[0], scratch[1], scratch[2], scratch[3]
+    for first in range(0, len(rows), WIDTH):
+        _turn(rows, first, series)
+        _turn(gradient, first, force)
+        _whiten_block(steps, series, innovations, slopes)
+        by_slope, from_next = each(0.0), each(0.0)
+        for t in range(len(steps) - 1, 0, -1):
+            before, slope, innovation = load(series, t - 1), load(slopes, t - 1), load(innovations, t)
+            by_innovation = load(force, t) + each(steps[t, GAIN]) * by_slope
+            by_value = by_innovation * each(steps[t, INVERSE_SD])
+            slope_change = each(derivative[t, SLOPE_VALUE]) * before + each(derivative[t, SLOPE_SLOPE]) * slope
+            value_change = each(derivative[t, VALUE_VALUE]) * before + each(derivative[t, VALUE_SLOPE]) * slope
+            by_memory += (
+                by_slope * (slope_change + each(derivative[t, GAIN]) * innovation)
+                + by_innovation * each(derivative[t, INVERSE_SD] / steps[t, INVERSE_SD]) * innovation
+                - by_value * value_change
             )
-            row[i] = by_value + from_next[i]
-            from_next[i] = c * by_slope - a * by_value
-            slope_gradient[i] = d * by_slope - b * by_value
-    for i in range(len(from_next)):
-        gradient[0, i] += from_next[i]
-    return memory_gradient
+            store(force, t, by_value + from_next)
+            from_next = each(steps[t, SLOPE_VALUE]) * by_slope - each(steps[t, VALUE_VALUE]) * by_value
+            by_slope = each(steps[t, SLOPE_SLOPE]) * by_slope - each(steps[t, VALUE_SLOPE]) * by_value
+        store(force, 0, load(force, 0) + from_next)
+        _turn_back(force, first, gradient)
+    return total(by_memory)
 
 
 @kernel

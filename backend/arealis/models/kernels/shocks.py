@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.models.kernels.jit import kernel
+from arealis.models.kernels.jit import kernel, leaf
+from arealis.models.kernels.transport import Precision
 
 
 class Shocks(NamedTuple):
@@ -19,28 +20,26 @@ class Shocks(NamedTuple):
 
 
 @kernel
-def diagonalised(prior: Shocks, values: Floats, regions: int, lanes: int) -> Floats:
-    precision = np.empty((2 * regions + 1, lanes))
+def diagonalised(prior: Shocks, values: Floats, regions: int, lanes: int) -> Precision:
+    entries, spectrum, diagonal = np.empty(2 * regions + 1), np.empty(lanes), np.zeros((regions + 1, lanes))
+    entries[regions] = regions
+    for region in range(regions):
+        entries[region], entries[regions + 1 + region] = 1.0, -1.0
     for t in range(lanes):
-        own = 1.0 / values[prior.scale if t else prior.start_scale] ** 2
-        precision[regions, t] = regions * own + 1.0 / values[prior.common_scale] ** 2
-        for region in range(regions):
-            precision[region, t], precision[regions + 1 + region, t] = own, -own
-    return precision
+        spectrum[t] = 1.0 / values[prior.scale if t else prior.start_scale] ** 2
+        diagonal[regions, t] = 1.0 / values[prior.common_scale] ** 2
+    return Precision(entries, spectrum, diagonal)
 
 
-@kernel
-def diagonalised_adjoint(prior: Shocks, values: Floats, gradient: Floats, value_gradient: Floats) -> None:
-    regions = len(gradient) // 2
-    for t in range(gradient.shape[1]):
-        scale, by_own = prior.scale if t else prior.start_scale, regions * gradient[regions, t]
-        for region in range(regions):
-            by_own += gradient[region, t] - gradient[regions + 1 + region, t]
-        value_gradient[scale] -= 2.0 * by_own / values[scale] ** 3
-        value_gradient[prior.common_scale] -= 2.0 * gradient[regions, t] / values[prior.common_scale] ** 3
+@leaf
+def diagonalised_adjoint(prior: Shocks, values: Floats, gradient: Precision, value_gradient: Floats) -> None:
+    for t in range(len(gradient.spectrum)):
+        scale = prior.scale if t else prior.start_scale
+        value_gradient[scale] -= 2.0 * gradient.spectrum[t] / values[scale] ** 3
+        value_gradient[prior.common_scale] -= 2.0 * gradient.diagonal[-1, t] / values[prior.common_scale] ** 3
 
 
-@kernel
+@leaf
 def log_prior(prior: Shocks, values: Floats, state: Floats, gradient: Floats, value_gradient: Floats) -> float:
     regions, total, common = len(state) - 1, 0.0, values[prior.common_scale]
     for t in range(state.shape[1]):

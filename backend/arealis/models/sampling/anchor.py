@@ -51,7 +51,7 @@ def next_anchor(model: Model, priors: list, naturals: Floats, previous: Anchor) 
     natural[: model.edges[0]] = np.median(naturals[:, : model.edges[0]], axis=0)
     typical = with_constants(natural[: model.edges[0]])
     bases = [term.basis(typical) for term in model.terms[:-1]]
-    shares = [projection_shares(term, previous.weights) for term in model.terms[:-1]]
+    shares = [projection_shares(term, previous.weights, term.loadings.ravel()) for term in model.terms[:-1]]
     columns = model.design.columns.reshape(-1, len(previous.eta))
     effects, overlap = np.zeros_like(previous.effects), np.zeros_like(previous.overlap)
     score, weights = np.zeros((2, len(previous.eta)))
@@ -90,11 +90,11 @@ def on_elements(term: Term, by_cell: Floats) -> Floats:
     return np.asarray(sums, dtype=float).reshape(term.sites, term.lanes)
 
 
-def projection_shares(term: Term, weights: Floats) -> Floats:
-    """The weight of each cell in the least-squares estimate of its element."""
-    weights, loadings = weights + 1e-9 * weights.mean(), term.loadings.ravel()
-    totals = on_elements(term, weights * loadings**2).ravel()[term.elements.ravel()]
-    return np.divide(weights * loadings, totals, out=np.zeros(len(totals)), where=totals > 0)
+def projection_shares(term: Term, weights: Floats, distinct: Floats) -> Floats:
+    """The weight of each cell in the least-squares estimate of its element, made from the `distinct` loadings."""
+    weights = weights + 1e-9 * weights.mean()
+    totals = on_elements(term, weights * distinct * term.loadings.ravel()).ravel()[term.elements.ravel()]
+    return np.divide(weights * distinct, totals, out=np.zeros(len(totals)), where=totals > 0)
 
 
 def _score_and_weights(model: Model, values: Floats, eta: Floats) -> tuple[Floats, Floats]:

@@ -23,6 +23,7 @@ class Dynamics:
     duration: float  # of an average trajectory, in posterior standard deviations
     most_steps: int
     jumps: Jumps
+    bounces: bool = False  # off a wall, which is dear to look for at every step; otherwise only the end is checked
 
 
 class _Phase(NamedTuple):
@@ -37,52 +38,54 @@ class Chain:
     def __init__(self, coordinates: Coordinates, position: Floats, rng: np.random.Generator) -> None:
         self.coordinates, self.position, self.rng = coordinates, position, rng
         self.density, self.gradient, self.natural = coordinates.evaluate(position)
-        self.iterations = self.divergences = 0
+        self.iterations = self.divergences = self.walls_met = 0
 
     def advance(self, dynamics: Dynamics, step: float, retries: bool = False) -> float:
         """One iteration. Returns the acceptance that the step size should be tuned by.
 
         With `retries`, a divergent trajectory is run again in shorter steps, so a stiff tail cannot trap the chain.
         """
-        rng, metric = self.rng, dynamics.metric
+        rng, self._met_wall = self.rng, False
         duration = min(dynamics.duration, dynamics.most_steps * step) * rng.uniform(0.5, 1.5)
         # An occasional short step lets the chain into, and out of, places too stiff for the usual one.
         steps = math.ceil(duration / (step if rng.random() > 0.05 else 0.4 * step))
         start = _Phase(
             self.position, self.density, self.gradient, self.natural, rng.standard_normal(len(self.position))
         )
-        end, error = self._travel(metric, start, duration, steps)
+        end, error = self._travel(dynamics, start, duration, steps)
         self.iterations += 1
         if retries and error > DIVERGENCE:
-            end, error = self._travel(metric, start, duration, _RETRY_FINENESS * steps)
+            end, error = self._travel(dynamics, start, duration, _RETRY_FINENESS * steps)
             # Reversible only if the way back would have been retried too.
             if error <= DIVERGENCE:
-                _, back = self._travel(metric, end._replace(momentum=-end.momentum), duration, steps)
+                _, back = self._travel(dynamics, end._replace(momentum=-end.momentum), duration, steps)
                 error = error if back > DIVERGENCE else DIVERGENCE
         self.divergences += error > DIVERGENCE
         acceptance = math.exp(min(0.0, -error))
         if acceptance > 0 and not self.coordinates.model.admits(end.natural):
-            acceptance *= _CREDIT_BEYOND_WALL
+            acceptance, self._met_wall = acceptance * _CREDIT_BEYOND_WALL, True
         elif rng.random() < acceptance:
             self.position, self.density, self.gradient, self.natural, _ = end
+        self.walls_met += self._met_wall
         if dynamics.jumps.chances.size and rng.random() < 0.3:
             self._jump(dynamics.jumps)
         return acceptance
 
-    def _travel(self, metric: Metric, start: _Phase, duration: float, steps: int) -> tuple[_Phase, float]:
+    def _travel(self, dynamics: Dynamics, start: _Phase, duration: float, steps: int) -> tuple[_Phase, float]:
         """The end and the energy gained. The momentum is mirrored at each step taken beyond a wall (Neal, 2003)."""
         posterior, model, step = self.coordinates.posterior, self.coordinates.model, duration / steps
         position, gradient, momentum = start.position.copy(), start.gradient.copy(), start.momentum.copy()
-        density, natural, error = start.density, np.empty(len(position)), 0.0
-        for stride in [1] * steps if model.has_wall else [steps]:
+        density, natural, error, metric = start.density, np.empty(len(position)), 0.0, dynamics.metric
+        for stride in [1] * steps if dynamics.bounces else [steps]:
             density, gained = trajectory(
                 posterior, metric, step, stride, density, position, gradient, momentum, natural
             )
             error += gained
             if error > DIVERGENCE:
                 break
-            if model.has_wall and (normal := model.wall_normal(natural)) is not None:
+            if dynamics.bounces and (normal := model.wall_normal(position, natural)) is not None:
                 bounce(metric, normal, momentum)
+                self._met_wall = True
         return _Phase(position, density, gradient, natural, momentum), error
 
     def _jump(self, jumps: Jumps) -> None:

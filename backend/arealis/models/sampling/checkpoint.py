@@ -24,6 +24,7 @@ class Tally:
     thin: int = 1
     iterations: int = 0  # after warm-up, over all chains
     divergences: int = 0
+    next_verdict: int = 0  # the iterations before which convergence is out of reach
     chunks: list[Chunk] = field(default_factory=list)
 
 
@@ -33,7 +34,7 @@ def save_checkpoint(path: Path, tally: Tally, tuning: Tuning) -> None:
         "owner": _owner(model),
         "filters": tuning.coordinates.filters,
         "tally": asdict(tally),
-        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps],
+        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps, dynamics.bounces],
     }
     unfinished = path.with_suffix(".part")
     with unfinished.open("wb") as file:
@@ -58,13 +59,14 @@ def load_checkpoint(path: Path, model: Model) -> tuple[Tally, Tuning] | None:
             return None
         tally = Tally(**notes["tally"] | {"chunks": [Chunk(*chunk) for chunk in notes["tally"]["chunks"]]})
         anchor = Anchor(*(stored[part.name] for part in fields(Anchor)))
-        step, duration, most_steps = notes["dynamics"]
+        step, duration, most_steps, bounces = notes["dynamics"]
         dynamics = Dynamics(
-            Metric(*(stored[name] for name in Metric._fields)),
+            Metric(*(stored[name] for name in Metric._fields))._replace(parameters=int(stored["parameters"])),
             step,
             duration,
             most_steps,
             Jumps(*(stored[name] for name in Jumps._fields)),
+            bounces,
         )
         return tally, Tuning(Coordinates(model, anchor, notes["filters"]), dynamics, stored["positions"])
 

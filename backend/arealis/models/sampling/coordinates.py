@@ -5,25 +5,26 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from arealis.arrays import Floats, Ints
+from arealis.arrays import Floats
 from arealis.models.kernels import cholesky, coefficients, posterior, transport
 from arealis.models.kernels.basis import Basis, to_basis
 from arealis.models.kernels.carry import Carry
 from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, NO_ROWS
+from arealis.models.kernels.lanes import WIDTH, in_blocks
 from arealis.models.kernels.nonseparable import Nonseparable
-from arealis.models.kernels.parameters import ZERO
 from arealis.models.kernels.separable import Separable
 from arealis.models.kernels.shocks import Shocks
 from arealis.models.model import Model
 from arealis.models.parameters import unconstrain
 from arealis.models.sampling.anchor import Anchor, on_cells, on_elements, projection_shares
 from arealis.models.sampling.filtering import passed_back, surprises
+from arealis.models.sampling.later_terms import data_variance, distinct_loadings, known_terms
 from arealis.models.terms.base import Term
 from arealis.models.terms.carrying import CarryingTerm
 from arealis.models.terms.separable import SeparableTerm
 
+_NO_BLOCKS = np.zeros((0, 0, 0))
 _NO_PRIOR = Separable(0, NO_FLOATS, NO_FLOATS, NO_INTS)
 _NO_PATTERN = cholesky.Pattern(NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS, NO_INTS.astype(np.int32))
 _NO_FIELD = posterior.Field(
@@ -33,7 +34,7 @@ _NO_FIELD = posterior.Field(
     _NO_PATTERN,
     NO_INTS.reshape(0, 0),
     NO_FLOATS,
-    transport.Transport(Basis(), NO_ROWS, NO_FLOATS, NO_ROWS, NO_ROWS, NO_INTS, NO_ROWS),
+    transport.Transport(Basis(), NO_ROWS, NO_FLOATS, _NO_BLOCKS, _NO_BLOCKS, NO_INTS, NO_ROWS),
     NO_ROWS,
     False,
     False,
@@ -48,7 +49,11 @@ class Coordinates:
         columns, table = model.design.columns.reshape(-1, len(anchor.eta)), model.parameter_table
         prior_mean, prior_precision = model.coefficient_prior
         centre, floor = model.split(anchor.natural)[1], 1 / (columns**2 @ anchor.weights + np.diag(prior_precision))
-        self._fixed = coefficients.Coefficients(columns, prior_mean, prior_precision, centre, floor)
+        is_regional = np.ptp(model.design.columns, axis=1).any(axis=1)
+        by_period, regional = model.design.columns[:, 0] * ~is_regional[:, None], np.flatnonzero(is_regional)
+        self._fixed = coefficients.Coefficients(
+            by_period, regional, columns[regional], prior_mean, prior_precision, centre, floor
+        )
         self.parameter_table = table._replace(spreads=table.spreads._replace(information=anchor.information))
         self.posterior = self.boxed_posterior()
 
@@ -73,7 +78,11 @@ class Coordinates:
 
     def position_of(self, natural: Floats, rng: np.random.Generator) -> Floats:
         (values, beta, states), fixed = self.model.split(natural), self._fixed
-        eta, variances, standards = beta @ fixed.columns, fixed.variance_floor.copy(), []
+        eta, variances, standards = (
+            beta @ self.model.design.columns.reshape(len(beta), -1),
+            fixed.variance_floor.copy(),
+            [],
+        )
         for term, prior, field, state in zip(self.model.terms, self.priors, self._fields, states, strict=True):
             precision = term.diagonalised(prior, values)
             moved, past = state, term.carried(values, state)
@@ -88,7 +97,7 @@ class Coordinates:
             standard = to_basis(
                 way.basis, np.ascontiguousarray(moved - mean) / (way.stretch if way.stretch.size else 1)
             )
-            cholesky.multiply_upper(term.transport_pattern, trace.factor, standard)
+            transport.standardise(term.transport_pattern, trace, standard)
             standards.append(standard.ravel())
             eta = eta + on_cells(term, term.effect(prior, values, state))
         parameters = unconstrain(self.parameter_table, values[:-2], rng)
@@ -105,23 +114,25 @@ class Coordinates:
         model, anchor, term = self.model, self.anchor, self.model.terms[index]
         values, _, states = model.split(anchor.natural)
         loadings, basis, steps = term.loadings.ravel(), term.basis(values), None
+        distinct = distinct_loadings(model, index, values, anchor.weights)
         score, weights = term.score_of_state(
-            values, on_elements(term, loadings * anchor.score), on_elements(term, loadings**2 * anchor.weights)
+            values, on_elements(term, loadings * anchor.score), on_elements(term, loadings * distinct * anchor.weights)
         )
         if self.filters and isinstance(term, SeparableTerm) and term.has_memory:
             basis, steps = Basis(), term.steps(values)
             score, weights = passed_back(steps, score, weights, term.variances(values))
         weights += 1e-12 * weights.mean() + 1e-300
         usual = np.repeat(weights.mean(axis=1, keepdims=True), term.lanes, axis=1) if basis.is_cosine else weights
-        fixed_variance, gain, noise = self._data_variance(index, values, 1 / usual, by_lane=steps is None)
+        fixed_variance, gain, noise = data_variance(model, anchor, index, values, 1 / usual, by_lane=steps is None)
         variance = fixed_variance + gain * values[noise, None] ** 2
         prior = term.prior(values, basis, 1 / variance[:, 0])
         self.priors.append(prior)
 
         response = np.broadcast_to(term.response(values), term.elements.shape).ravel()
-        share = projection_shares(term, anchor.weights) * response
-        target = states[index] + on_elements(term, share * (anchor.eta - anchor.effects[index])) + score / usual
-        stretch = _stretch(term.diagonalised(prior, values)[: term.sites], variance, usual, weights)
+        share = projection_shares(term, anchor.weights, distinct) * response
+        others = anchor.eta - anchor.effects[[index, *known_terms(model, index)]].sum(axis=0)
+        target = states[index] + on_elements(term, share * others) + score / usual
+        stretch = _stretch(term.own_precisions(prior, values), variance, usual, weights)
         return posterior.Field(
             term.kind,
             prior if term.kind == posterior.SEPARABLE else _NO_PRIOR,
@@ -129,34 +140,17 @@ class Coordinates:
             term.transport_pattern,
             term.elements,
             loadings,
-            transport.Transport(basis, target, -share, fixed_variance, gain, noise, stretch),
+            transport.Transport(basis, target, -share, _padded(fixed_variance, 1), _padded(gain, 0), noise, stretch),
             _imitates(model, term, partial(to_basis, basis) if steps is None else partial(surprises, steps)),
             carries=isinstance(term, CarryingTerm),
             filters=steps is not None,
         )
 
-    def _data_variance(
-        self, index: int, values: Floats, variance: Floats, by_lane: bool
-    ) -> tuple[Floats, Floats, Ints]:
-        """The data's variance for a term, as fixed + gain * noise^2. Later terms count as noise in the data."""
-        model, term = self.model, self.model.terms[index]
-        noise = np.full(term.sites, ZERO)
-        overlap = uniform_filter1d(
-            self.anchor.overlap[index, :, : term.lanes], 3 if by_lane else 2 * term.lanes, axis=1
-        ).clip(0)
-        if overlap.any():
-            largest = int(overlap.sum(axis=1).argmax())
-            noise[:] = model.terms[largest].scale
-            gain = np.tile(overlap[largest] / values[noise[0]] ** 2, (term.sites, 1))
-            return variance + np.delete(overlap, largest, axis=0).sum(axis=0), gain, noise
-        if term.is_regional:
-            noise[: len(model.family.noise)] = model.family.noise
-        follows = (noise != ZERO)[:, None]
-        return (
-            np.where(follows, 0, variance),
-            variance * follows / np.where(follows, values[noise, None] ** 2, 1),
-            noise,
-        )
+
+def _padded(by_lane: Floats, padding: float) -> Floats:
+    return in_blocks(
+        np.pad(np.ascontiguousarray(by_lane), ((0, 0), (0, -by_lane.shape[1] % WIDTH)), constant_values=padding)
+    )
 
 
 def _stretch(precision: Floats, variance: Floats, usual: Floats, weights: Floats) -> Floats:

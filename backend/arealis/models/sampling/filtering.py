@@ -3,7 +3,15 @@
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.models.kernels.series import GAIN, INVERSE_SD, SLOPE_SLOPE, SLOPE_VALUE, VALUE_SLOPE, VALUE_VALUE, whiten
+from arealis.models.kernels.series import (
+    GAIN,
+    INVERSE_SD,
+    SLOPE_SLOPE,
+    SLOPE_VALUE,
+    VALUE_SLOPE,
+    VALUE_VALUE,
+    whiten_rows,
+)
 
 
 def is_bursty(weights: Floats) -> bool:
@@ -14,7 +22,7 @@ def is_bursty(weights: Floats) -> bool:
 
 def surprises(steps: Floats, series: Floats) -> Floats:
     """Each value less its prediction, (sites, periods)."""
-    return whiten(steps, series.T.copy())[0].T / steps[:, INVERSE_SD]
+    return whiten_rows(steps, np.ascontiguousarray(series)) / steps[:, INVERSE_SD]
 
 
 def passed_back(steps: Floats, score: Floats, weights: Floats, variances: Floats) -> tuple[Floats, Floats]:

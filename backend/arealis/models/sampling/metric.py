@@ -15,8 +15,8 @@ _WORTH_CORRECTING = 1.6  # a ratio of variances
 _RIDGE = 0.1
 
 
-def diagonal_metric(scales: Floats) -> Metric:
-    return Metric(scales, NO_ROWS, NO_FLOATS)
+def diagonal_metric(scales: Floats, parameters: int) -> Metric:
+    return Metric(np.zeros(len(scales)), scales, NO_ROWS, NO_FLOATS, parameters)
 
 
 def estimate_metric(positions: Floats, gradients: Floats, leading: int, previous: Metric) -> Metric:
@@ -34,15 +34,10 @@ def estimate_metric(positions: Floats, gradients: Floats, leading: int, previous
     variances, vectors = np.linalg.eigh(inverse_root @ _power(root @ covariance @ root, 0.5) @ inverse_root)
     oddness = np.abs(np.log(variances))
     kept = [k for k in np.argsort(-oddness)[:_MOST_DIRECTIONS] if oddness[k] > np.log(_WORTH_CORRECTING)]
-    return Metric(scales, np.ascontiguousarray((span @ vectors[:, kept]).T), np.sqrt(variances[kept]) - 1)
-
-
-def whitened(metric: Metric, positions: Floats) -> Floats:
-    """Positions in the units in which the dynamics move at speed one."""
-    scaled, leading = positions / metric.scales, metric.directions.shape[1]
-    along = scaled[:, :leading] @ metric.directions.T
-    scaled[:, :leading] += (along * (1 / (1 + metric.stretches) - 1)) @ metric.directions
-    return scaled
+    # The gradients' true mean is zero, and their error nearly cancels that of the draws' mean.
+    centre = positions.mean(axis=0) + scales**2 * gradients.mean(axis=0)
+    directions = np.ascontiguousarray((span @ vectors[:, kept]).T)
+    return Metric(centre, scales, directions, np.sqrt(variances[kept]) - 1, previous.parameters)
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:

@@ -82,11 +82,9 @@ class Sampler:
         while True:
             self._sample()
             has_time = self._has_time()
-            verdict = partial(judge, self._model, self._draws(), self._settings.target_ess, thorough=not has_time)
-            [self._verdict] = self._watch([verdict])
             per_chain = len(self._draws()) // self._settings.chains
-            if per_chain < _ROUND:  # so few can pass the diagnostics by luck
-                self._verdict = replace(self._verdict, converged=False, min_ess=min(self._verdict.min_ess, per_chain))
+            if self._tally.iterations >= self._tally.next_verdict or not has_time:
+                self._judge(per_chain, thorough=not has_time)
             if self._verdict.converged or not has_time:
                 self._tally.seconds = time.monotonic() - self._began
                 return Run(self._draws(), self._verdict, self._tally)
@@ -94,6 +92,14 @@ class Sampler:
                 self._tally.thin *= 2
                 self._tally.chunks = [chunk._replace(stride=2 * chunk.stride) for chunk in self._tally.chunks]
             self._end_round()
+
+    def _judge(self, per_chain: int, thorough: bool) -> None:
+        target = self._settings.target_ess
+        [verdict] = self._watch([partial(judge, self._model, self._draws(), target, thorough)])
+        if per_chain < _ROUND:  # so few can pass the diagnostics by luck
+            verdict = replace(verdict, converged=False, min_ess=min(verdict.min_ess, per_chain))
+        self._verdict = verdict
+        self._tally.next_verdict = int(self._tally.iterations * min(0.85 * target / max(verdict.min_ess, 1), 1.5))
 
     def _warm_up(self) -> None:
         chains, index = self._chains(), self._tally.round

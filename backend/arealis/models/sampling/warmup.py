@@ -9,18 +9,20 @@ import numpy as np
 
 from arealis.arrays import Floats
 from arealis.errors import InputError
+from arealis.models.kernels.hamiltonian import whiten
 from arealis.models.model import Model
 from arealis.models.sampling.anchor import Anchor, first_anchor, next_anchor, starting_coordinates
 from arealis.models.sampling.chain import Chain, Dynamics
 from arealis.models.sampling.coordinates import Coordinates
 from arealis.models.sampling.filtering import is_bursty
 from arealis.models.sampling.jumps import Jumps, plan_jumps
-from arealis.models.sampling.metric import diagonal_metric, estimate_metric, whitened
+from arealis.models.sampling.metric import diagonal_metric, estimate_metric
 from arealis.models.terms.separable import SeparableTerm
 
 # Iterations, and the most steps of a trajectory. The last window only settles the step size.
-WINDOWS = ((10, 4), (10, 6), (12, 8), (16, 12), (24, 24), (40, 48), (60, 96), (24, 96))
+WINDOWS = ((10, 4), (10, 4), (12, 5), (16, 6), (24, 12), (40, 48), (60, 96), (24, 96))
 _TARGET_ACCEPTANCE = 0.85
+_WORTH_BOUNCING = 0.3
 MOST_NUMBERS_HELD = 20_000_000
 
 
@@ -35,6 +37,7 @@ class Tuning:
 class Window:
     naturals: list[Floats]  # a chain's draws, the last one last
     step: float
+    wall_share: float  # of trajectories that met a wall
 
 
 class _Trial(NamedTuple):
@@ -81,23 +84,27 @@ def dispersed_start(model: Model, chains: int, rng: np.random.Generator) -> Tuni
         positions.append(position)
     scales = np.ones(model.edges[-1])
     scales[:count] = np.where(many, widths / 4, 0.05)
-    return Tuning(coordinates, Dynamics(diagonal_metric(scales), 0.3, 2.0, WINDOWS[0][1], Jumps()), np.array(positions))
+    metric = diagonal_metric(scales, int(model.edges[1]))
+    return Tuning(coordinates, Dynamics(metric, 0.3, 2.0, WINDOWS[0][1], Jumps()), np.array(positions))
 
 
 def run_window(chain: Chain, dynamics: Dynamics, iterations: int, chains: int, go_on: Callable[[], bool]) -> Window:
     """Draws while the step size follows a Robbins-Monro recursion."""
     every = math.ceil(iterations / max(4, MOST_NUMBERS_HELD // (chains * len(chain.position))))
-    log_step, log_steps, naturals = math.log(dynamics.step), [], []
+    log_step, log_steps, naturals, is_growing = math.log(dynamics.step), [], [], True
     for iteration in range(iterations):
         acceptance = chain.advance(dynamics, math.exp(log_step))
-        log_step = min(log_step + 2 * (acceptance - _TARGET_ACCEPTANCE) / (iteration + 2) ** 0.6, math.log(2.5))
+        # New coordinates may allow a far longer step, which the recursion alone would take many iterations to reach.
+        is_growing = is_growing and acceptance > _TARGET_ACCEPTANCE and log_step < 0
+        change = 0.4 if is_growing else 2 * (acceptance - _TARGET_ACCEPTANCE) / (iteration + 2) ** 0.6
+        log_step = min(log_step + change, math.log(3))
         log_steps.append(log_step)
         is_last = not go_on() or iteration == iterations - 1
         if is_last or (iteration >= iterations // 5 and iteration % every == 0):
             naturals.append(chain.natural)
         if is_last:
             break
-    return Window(naturals, math.exp(np.mean(log_steps[len(log_steps) // 2 :])))
+    return Window(naturals, math.exp(np.mean(log_steps[len(log_steps) // 2 :])), chain.walls_met / chain.iterations)
 
 
 def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Generator) -> Tuning:
@@ -113,7 +120,8 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
     # Cross-correlations are sought among all but the terms that have an effect in every cell.
     coarse = sum(not (term.is_regional and term.lanes > 1) for term in model.terms)
     metric = estimate_metric(positions, gradients, int(model.edges[1 + coarse]), tuning.dynamics.metric)
-    widest = whitened(metric, positions)[:, : model.edges[1]].std(axis=0).max()
+    widest = np.std([whiten(metric, position)[: metric.parameters].copy() for position in positions], axis=0).max()
     duration = float(np.clip(1.8 * widest, 1.9, 6))  # a little over a quarter turn of the slowest parameter
-    dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], plan_jumps(model, naturals))
+    bounces = bool(np.mean([window.wall_share for window in windows]) > _WORTH_BOUNCING)
+    dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], plan_jumps(model, naturals), bounces)
     return Tuning(coordinates, dynamics, positions[np.cumsum([len(window.naturals) for window in windows]) - 1])

@@ -15,6 +15,7 @@ from arealis.models.families import Family
 from arealis.models.graph import Graph
 from arealis.models.kernels.basis import Basis
 from arealis.models.kernels.cholesky import Pattern
+from arealis.models.kernels.transport import Precision
 from arealis.models.parameters import ParameterList
 from arealis.models.patterns import incomplete_pattern
 from arealis.models.priors import Law
@@ -81,7 +82,6 @@ class Term(ABC):
     is_residual = True  # not part of a covariate's effect
     can_shift_map = True  # the same state at every site gives the same effect there, and is not projected out
     effects_per_region = 0  # the degrees of freedom that it adds to Q_i
-    has_wall = False  # its prior ends at a boundary that the parameters' own ranges cannot express
     region_scales: Ints | None = None  # the parameters sigma_i
 
     @property
@@ -104,8 +104,13 @@ class Term(ABC):
         """The prior, with whatever the transport needs at these typical values."""
 
     @abstractmethod
-    def diagonalised(self, prior: Any, values: Floats) -> Floats:
+    def diagonalised(self, prior: Any, values: Floats) -> Precision:
         """The prior precision of each lane of the basis."""
+
+    def own_precisions(self, prior: Any, values: Floats) -> Floats:
+        """The diagonals of those, (sites, lanes)."""
+        entries, spectrum, diagonal = self.diagonalised(prior, values)
+        return np.outer(entries[: self.sites], spectrum) + (diagonal if diagonal.size else 0)
 
     def effect(self, prior: Any, values: Floats, state: Floats) -> Floats:
         return state
@@ -123,7 +128,7 @@ class Term(ABC):
         return 1.0
 
     def admits(self, values: Floats) -> bool:
-        """False beyond its wall."""
+        """False beyond its wall: a boundary of its prior that the parameters' own ranges cannot express."""
         return True
 
     def wall_normal(self, values: Floats) -> Floats | None:

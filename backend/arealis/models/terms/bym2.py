@@ -9,7 +9,7 @@ from arealis.arrays import Floats
 from arealis.errors import InputError
 from arealis.models.graph import Graph
 from arealis.models.kernels import separable
-from arealis.models.kernels.cholesky import factorise, log_det
+from arealis.models.kernels.cholesky import half_log_dets
 from arealis.models.kernels.spline import Spline, tabulate
 from arealis.models.patterns import entries_on, pattern_of
 from arealis.models.priors import Law
@@ -56,11 +56,8 @@ def distance_from_independence(graph: Graph, mixings: Floats) -> Floats:
     identity, entries = (pattern.rows == pattern.columns).astype(float), entries_on(pattern, icar)
     pinned = entries.copy()
     pinned[[part[0] for part in graph.parts]] += 1
-    at_zero = 2 * log_det(pattern, factorise(pattern, pinned[:, None].copy())) + sum(
-        np.log(len(p)) for p in graph.parts
-    )
-    blends = (np.reshape(m * identity + (1 - m) * entries, (-1, 1)) for m in mixings)
-    logs = np.array([2 * log_det(pattern, factorise(pattern, blend)) for blend in blends])
+    at_zero = 2 * half_log_dets(pattern, pinned, pinned, np.ones(1))[0] + sum(np.log(len(p)) for p in graph.parts)
+    logs = 2 * half_log_dets(pattern, identity, entries, mixings)
     trace = (graph.icar_variances * np.maximum(graph.counts, 1) / icar.diagonal()).sum()
     return np.sqrt(np.maximum(mixings * (trace - graph.size + nulls) - (logs - nulls * np.log(mixings) - at_zero), 0))
 

@@ -28,7 +28,7 @@ class CarryingTerm(Term):
     def score_of_state(self, values: Floats, score: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Passes what later periods' data say back through A, as if regions did not share it."""
         matrix, score, weights = self.matrix(values), score.copy(), weights.copy()
-        own = self.diagonalised(self.prior(values, Basis(), weights[:, 0]), values)[: self.sites]
+        own = self.own_precisions(self.prior(values, Basis(), weights[:, 0]), values)
         for t in range(self.lanes - 1, 0, -1):
             score[:, t - 1] += matrix.T @ score[:, t]
             passed = weights[:, t] * own[:, t] / (weights[:, t] + own[:, t])

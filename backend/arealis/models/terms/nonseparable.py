@@ -11,6 +11,7 @@ from arealis.models.draws import Draws
 from arealis.models.kernels import nonseparable, posterior, series
 from arealis.models.kernels.basis import Basis
 from arealis.models.kernels.spline import Spline, tabulate
+from arealis.models.kernels.transport import Precision
 from arealis.models.patterns import pattern_of
 from arealis.models.terms.base import Setting, Term
 from arealis.models.terms.matern import phi_prior
@@ -53,7 +54,7 @@ class MixedCurves(Term):
         spectrum = spectrum_table(series.MATERN, gaps, basis)
         return nonseparable.Nonseparable(self.scale, self._alpha, self._phis, gaps, self._root, spectrum)
 
-    def diagonalised(self, prior: nonseparable.Nonseparable, values: Floats) -> Floats:
+    def diagonalised(self, prior: nonseparable.Nonseparable, values: Floats) -> Precision:
         return nonseparable.diagonalised(prior, values)
 
     def effect(self, prior: nonseparable.Nonseparable, values: Floats, state: Floats) -> Floats:

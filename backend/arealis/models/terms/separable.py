@@ -1,5 +1,6 @@
 """The base of terms whose precision is a spatial matrix times a temporal one."""
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ from arealis.arrays import Floats, Ints
 from arealis.models.graph import Graph
 from arealis.models.kernels import posterior, separable, series
 from arealis.models.kernels.basis import Basis, basis_with, from_basis
-from arealis.models.kernels.cholesky import log_det_and_gradient
+from arealis.models.kernels.cholesky import half_log_dets, log_det_and_gradient
 from arealis.models.kernels.jit import NO_ROWS
 from arealis.models.kernels.parameters import ONE, ZERO
 from arealis.models.kernels.spline import Spline, tabulate
+from arealis.models.kernels.transport import Precision
 from arealis.models.patterns import entries_on, pattern_of
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting, Term
@@ -92,13 +94,20 @@ class SeparableTerm(Term):
         )
         self.lanes, self.can_shift_map = len(self._prior.gaps) + 1, not len(space.null_space)
 
+    @cached_property
+    def _half_log_det(self) -> Spline:
+        prior, knots = self._prior, np.arange(-25, 25, 0.2)
+        if prior.space != separable.BLEND or prior.dependence == ZERO:
+            return Spline()
+        return tabulate(knots, half_log_dets(self.pattern, prior.structured, prior.independent, expit(knots)))
+
     def basis(self, values: Floats) -> Basis:
         if not self.has_memory:
             return Basis()
         return temporal_basis(self._prior.time, values[self._prior.memory], self._prior.gaps)
 
     def prior(self, values: Floats, basis: Basis, site_weights: Floats) -> separable.Separable:
-        prior = self._prior
+        prior = self._prior._replace(half_log_det=self._half_log_det)
         if len(prior.null_space):
             # As precise as the data would make it, which is what the transport assumes.
             precision = np.maximum(prior.null_space**2 @ site_weights, 1e-4 / values[self.scale] ** 2)
@@ -107,7 +116,7 @@ class SeparableTerm(Term):
             return prior
         return prior._replace(log_spectrum=spectrum_table(prior.time, prior.gaps, basis))
 
-    def diagonalised(self, prior: separable.Separable, values: Floats) -> Floats:
+    def diagonalised(self, prior: separable.Separable, values: Floats) -> Precision:
         return separable.diagonalised(prior, self.pattern, values)
 
     def effect(self, prior: separable.Separable, values: Floats, state: Floats) -> Floats:
@@ -136,7 +145,7 @@ class SeparableTerm(Term):
     def _outlier_statistic(self, values: Floats, state: Floats) -> Floats:
         """Each site's squared standardised residuals given the others: (Q e)^2 / Q_ii for the whitened series e."""
         prior, entries = self._prior, separable.spatial_precision(self._prior, self.pattern, values)
-        innovations = series.whiten(self.steps(values), state.T.copy())[0].T
+        innovations = series.whiten_rows(self.steps(values), np.ascontiguousarray(state))
         standardised = innovations / values[prior.period_scales if len(prior.period_scales) else ONE]
         residuals = separable.spatial_product(self.pattern, entries, np.ascontiguousarray(standardised))[0]
         return (residuals**2).sum(axis=1) / entries[: self.sites]

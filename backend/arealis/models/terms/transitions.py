@@ -1,6 +1,7 @@
 """The forms of a vector autoregression's matrix A. Entry (i, j) is region j's influence on region i."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,16 @@ from scipy.sparse.linalg import eigsh
 
 from arealis.arrays import Floats, Ints
 from arealis.models.graph import great_circle_distances
+from arealis.models.kernels.caps import Caps
 from arealis.models.kernels.carry import Carry
 from arealis.models.kernels.spline import tabulate
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting
 
 _COEFFICIENT = Law("normal", (0, 1))
+_PERSISTENCE = Law("normal", (0.5, 0.5))  # risk lingers far more often than it alternates
 _SENDER_WEIGHT = 0.5  # the paper's delta_j
+_SHARE_OF_OTHERS = 0.3  # the prior sd of their sum
 
 
 @dataclass(frozen=True)
@@ -35,13 +39,25 @@ def own_past(setting: Setting) -> Transition:
 
 def free(setting: Setting, everywhere: bool) -> Transition:
     """A coefficient for each pair of neighbours, or for every pair."""
+    parameters, ids = setting.parameters, setting.panel.regions
     rows, columns = _all_pairs(setting) if everywhere else _neighbour_pairs(setting)
-    labels = [
-        f"{setting.panel.regions[row]},{setting.panel.regions[column]}"
-        for row, column in zip(rows, columns, strict=True)
-    ]
-    start = 0.3 / np.bincount(rows).max()
-    coefficients = setting.parameters.add_many("a", labels, "coefficient", _COEFFICIENT, start, _within(setting))
+    labels = [f"{ids[row]},{ids[column]}" for row, column in zip(rows, columns, strict=True)]
+    if not _shrinks(setting, "a"):
+        start = 0.3 / np.bincount(rows).max()
+        coefficients = parameters.add_many("a", labels, "coefficient", _COEFFICIENT, start, _within(setting))
+        return Transition(Carry(rows, columns, coefficients), False)
+    # The weights of other regions are shares of 1 - a_ii^2, and the more there are the smaller.
+    is_own, others = rows == columns, (np.bincount(rows) - 1)[rows].clip(1)
+    widths = _SHARE_OF_OTHERS / (others if setting.options.non_negative else np.sqrt(others))
+    coefficients = np.array(
+        [
+            parameters.add(f"a[{label}]", "coefficient", _PERSISTENCE, 0.5, _within(setting, 1), "a")
+            if own
+            else parameters.add(f"a[{label}]", "coefficient", Law("normal", (0, sd)), sd / 10, _within(setting), "a")
+            for label, own, sd in zip(labels, is_own, widths, strict=True)
+        ]
+    )
+    parameters.caps = lambda: Caps(coefficients[~is_own], coefficients[is_own][rows[~is_own]], law_is_of_share=True)
     return Transition(Carry(rows, columns, coefficients), False)
 
 
@@ -50,7 +66,9 @@ def neighbours(setting: Setting, by_region: bool) -> Transition:
     rows, columns = _neighbour_pairs(setting)
     radius = _largest_eigenvalue(sparse.csr_array((np.ones(len(rows)), (rows, columns))))
     if by_region:
-        gammas = _receiver_weights(setting, 0.5 / radius)
+        # Two prior sd reach the largest stationary value that all regions could share.
+        law = Law("normal", (0, 0.5 / (_SENDER_WEIGHT * radius))) if _shrinks(setting, "gamma") else _COEFFICIENT
+        gammas = _receiver_weights(setting, law, 0.5 / radius)
         return Transition(Carry(rows, columns, gammas[rows], _SENDER_WEIGHT), False)
     alpha = setting.parameters.add("alpha", "coefficient", _COEFFICIENT, 0.5 / radius, _within(setting, 1 / radius))
     return Transition(Carry(rows, columns, np.full(len(rows), alpha)), True)
@@ -64,28 +82,45 @@ def by_distance(setting: Setting, by_region: bool) -> Transition:
     # By default a typical neighbour weighs about exp(-2) of a region's own past, give or take a good deal.
     law = Law("gamma", (20, 1)) if parameters.priors.is_published else Law("log_normal", (math.log(2 / spacing), 1))
     phi = parameters.add("phi", "positive", law, 4 / spacing)
-    entries = Carry(rows, columns, distances=distances.ravel(), decay=phi)
-    if by_region:
-        coefficients = _receiver_weights(setting, 0.3)[rows]
-        return Transition(entries._replace(coefficients=coefficients, weight=_SENDER_WEIGHT), False)
-    # alpha is sampled as a share of the largest stationary value, which depends on phi.
-    alpha = parameters.add("alpha", "coefficient", _COEFFICIENT, 0.5, _within(setting, 1))
-    knots = np.arange(-16, 10, 0.2) - math.log(spacing)
-    parameters.cap = alpha, phi, lambda: tabulate(knots, -np.log(_radii(distances, np.exp(knots))))
-    return Transition(entries._replace(coefficients=np.full(len(rows), alpha)), True)
+    entries, knots = Carry(rows, columns, distances=distances.ravel(), decay=phi), np.arange(-16, 10, 0.2)
+
+    def caps(members: Ints, size: Callable[[Floats], Floats], law_is_of_share: bool) -> Caps:
+        """Each member is a share of 1 / size(exp(-phi d))."""
+        sizes = [size(np.exp(-np.minimum(decay * distances, 100))) for decay in np.exp(knots) / spacing]
+        table = tabulate(knots - math.log(spacing), -np.log(sizes))
+        return Caps(members, np.full(len(members), phi), table, law_is_of_share)
+
+    if not by_region:
+        # alpha is sampled as a share of the largest stationary value.
+        alpha = parameters.add("alpha", "coefficient", _COEFFICIENT, 0.5, _within(setting, 1))
+        parameters.caps = lambda: caps(np.array([alpha]), lambda reach: np.linalg.eigvalsh(reach)[-1], False)
+        return Transition(entries._replace(coefficients=np.full(len(rows), alpha)), True)
+    if shrinks := _shrinks(setting, "gamma"):
+        # The prior is on the sum of a region's weights.
+        gammas = _receiver_weights(setting, _PERSISTENCE, 0.5, limit=1)
+        parameters.caps = lambda: caps(gammas, lambda reach: _SENDER_WEIGHT * reach.sum(axis=1), True)
+    else:
+        gammas = _receiver_weights(setting, _COEFFICIENT, 0.3)
+    return Transition(entries._replace(coefficients=gammas[rows], weight=_SENDER_WEIGHT), shrinks)
 
 
-def _radii(distances: Floats, decays: Floats) -> Floats:
-    return np.array([np.linalg.eigvalsh(np.exp(-np.minimum(decay * distances, 100)))[-1] for decay in decays])
+def _shrinks(setting: Setting, stem: str) -> bool:
+    """Whether many coefficients get the default prior, which is scaled to the map.
+
+    Independent N(0, 1) ones make an explosive matrix almost surely. Truncated, they say that the process is on the
+    brink of that in many directions at once, and the posterior breaks into modes.
+    """
+    priors = setting.parameters.priors
+    return not priors.is_published and not priors.replaces(stem)
 
 
 def _within(setting: Setting, limit: float = math.inf) -> tuple[float, float]:
     return 0 if setting.options.non_negative else -limit, limit
 
 
-def _receiver_weights(setting: Setting, start: float) -> Ints:
+def _receiver_weights(setting: Setting, law: Law, start: float, limit: float = math.inf) -> Ints:
     regions = setting.panel.regions
-    return setting.parameters.add_many("gamma", regions, "coefficient", _COEFFICIENT, start, _within(setting))
+    return setting.parameters.add_many("gamma", regions, "coefficient", law, start, _within(setting, limit))
 
 
 def _neighbour_pairs(setting: Setting) -> tuple[Ints, Ints]:

@@ -6,6 +6,7 @@ from arealis.arrays import Floats, Ints
 from arealis.models.draws import Draws
 from arealis.models.kernels import carry, posterior, shocks
 from arealis.models.kernels.basis import Basis
+from arealis.models.kernels.transport import Precision
 from arealis.models.patterns import exact_pattern
 from arealis.models.priors import Law
 from arealis.models.terms.base import Setting
@@ -18,7 +19,7 @@ class VectorAutoregression(CarryingTerm):
     kind, name = posterior.SHOCKS, "autoregression"
 
     def __init__(self, setting: Setting, transition: Transition) -> None:
-        self.carry, self.has_wall = transition.carry, not transition.is_always_stationary
+        self.carry, self._has_wall = transition.carry, not transition.is_always_stationary
         self._regions = regions = setting.graph.size
         self.lanes = self.effects_per_region = int(setting.steps[-1]) + 1
         self.elements, self.loadings = setting.elements(self.lanes, setting.steps), np.ones(setting.panel.shape)
@@ -30,7 +31,7 @@ class VectorAutoregression(CarryingTerm):
     def prior(self, values: Floats, basis: Basis, site_weights: Floats) -> shocks.Shocks:
         return self._prior
 
-    def diagonalised(self, prior: shocks.Shocks, values: Floats) -> Floats:
+    def diagonalised(self, prior: shocks.Shocks, values: Floats) -> Precision:
         return shocks.diagonalised(prior, values, self._regions, self.lanes)
 
     def _dense(self, entries: Floats) -> Floats:
@@ -39,9 +40,11 @@ class VectorAutoregression(CarryingTerm):
         return matrix
 
     def admits(self, values: Floats) -> bool:
-        return not self.has_wall or is_stationary(self._dense(carry.entries_of(self.carry, values)[0]))
+        return not self._has_wall or is_stationary(self._dense(carry.entries_of(self.carry, values)[0]))
 
     def wall_normal(self, values: Floats) -> Floats | None:
+        if not self._has_wall:
+            return None
         entries, shapes = carry.entries_of(self.carry, values)
         normal, by_value = outward_normal(self._dense(entries)), np.zeros(len(values))
         if normal is None:

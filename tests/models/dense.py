@@ -102,12 +102,21 @@ class Dense:
         reach = self.w + np.eye(self.n) if model in ("var3", "var5") else np.exp(-self.p["phi"] * distance)
         return self.p["alpha"] * reach if model in ("var3", "var4") else 0.5 * self.each("gamma")[:, None] * reach
 
-    def var(self, model):
+    def var_on_grid(self, model):
         carry = np.linalg.inv(np.eye(self.n * self.grid) - np.kron(self.transition(model), np.eye(self.grid, k=-1)))
         own = np.diag([self.p["sigma_start"] ** 2] + [self.p["sigma"] ** 2] * (self.grid - 1))
         shocks = np.kron(np.eye(self.n), own) + self.p["sigma_common"] ** 2 * self.shared(np.eye(self.grid))
         cells = (self.grid * np.arange(self.n)[:, None] + self.steps).ravel()
-        return (carry @ shocks @ carry.T)[np.ix_(cells, cells)]
+        return carry @ shocks @ carry.T, cells
+
+    def var(self, model):
+        covariance, cells = self.var_on_grid(model)
+        return covariance[np.ix_(cells, cells)]
+
+    def var_mean(self, model):
+        """The covariance of the process's mean with each cell, and its variance."""
+        covariance, cells = self.var_on_grid(model)
+        return covariance.mean(axis=1)[cells], covariance.mean()
 
     def covariance(self, model):
         p, times, identity = self.p, self.times, np.eye(self.n)

@@ -65,8 +65,13 @@ def dense_answer(model, values):
     if spec.varying:
         covariance += dense.bym2() + dense.shared_curve("_shared") + dense.varying("x", design[1])
     noisy = (covariance + np.diag(np.repeat(dense.each("tau") ** 2, len(panel.timeline))))[np.ix_(seen, seen)]
-    centred = y[seen] - y[seen].mean()
-    smoothed = y[seen].mean() + covariance[:, seen] @ np.linalg.solve(noisy, centred)
+    centred, with_data = y[seen] - y[seen].mean(), covariance[:, seen]
+    if spec.model in ("var1", "var2", "var5", "var6", "var-full"):  # their mean is as if observed to be zero
+        error = y[seen].var(ddof=1) * np.mean(1 / (panel.is_observed.sum(axis=1) / 0.3**2 + 1)) / 7
+        with_mean, variance = dense.var_mean(spec.model)
+        noisy = np.block([[noisy, with_mean[seen, None]], [with_mean[seen], variance + error / 16]])
+        centred, with_data = np.append(centred, 0), np.column_stack([with_data, with_mean])
+    smoothed = y[seen].mean() + with_data @ np.linalg.solve(noisy, centred)
     return stats.multivariate_normal(cov=noisy).logpdf(centred), smoothed
 
 

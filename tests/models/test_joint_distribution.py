@@ -50,7 +50,10 @@ def with_moderate_priors(keys):
         for name, (role, _) in build(panel, priors="published", **keys).priors.chosen.items()
     }
     if keys in ({"model": "var2", "family": "poisson"}, {"model": "var6", "family": "poisson"}):
-        return build(panel, priors={"set": {name: laws[name] for name in laws.keys() - {"a", "gamma"}}}, **keys)
+        model = build(panel, priors={"set": {name: laws[name] for name in laws.keys() - {"a", "gamma"}}}, **keys)
+        # Centring tilts the parameters' prior; test_density.py checks it exactly.
+        model.terms[0]._prior = model.terms[0]._prior._replace(centring=0.0)
+        return model
     return build(panel, priors={"base": "published", "set": laws}, **keys)
 
 

@@ -64,7 +64,7 @@ def test_units_change_no_relative_risk(fit_of):
     assert slopes[1]["mean"] / 1e6 == pytest.approx(slopes[0]["mean"], abs=0.45 * slopes[0]["sd"])
 
 
-@pytest.mark.parametrize("name", ["nonseparable", "svc", "var4"])
+@pytest.mark.parametrize("name", ["nonseparable", "svc", "var2", "var4"])
 def test_the_order_of_regions_changes_nothing(fit_of, name):
     panel, order = toy_panel(), np.array([6, 3, 5, 0, 2, 4, 1])
     shuffled = replace(
@@ -89,3 +89,9 @@ def test_a_suppressed_range_of_one_count_is_that_count(fit_of):
     agree(shown, censored, ["region", "period"])
     assert censored.summary["waic"] == pytest.approx(shown.summary["waic"], abs=2)
     assert censored.table("cells").query("status == 'suppressed'")[["observed", "raw_rr"]].isna().all().all()
+
+
+@pytest.mark.parametrize(("extras", "is_warned"), [([], True), (["region_level"], False)])
+def test_an_uncentred_autoregression_warns_of_other_solutions(fit_of, extras, is_warned):
+    fit = fit_of(toy_panel(), model="var1", priors="published", extras=extras)
+    assert any("several solutions" in warning for warning in fit.summary["warnings"]) == is_warned

@@ -14,6 +14,8 @@ from arealis.models.parameters import ParameterList
 from arealis.models.priors import Law
 from arealis.panel import Panel
 
+_NOISE_SHARE = 0.3  # a first guess at tau, in sds of the outcome
+
 
 class Family(ABC):
     """Methods take `size`, the cells' expected counts or trials, and `tau`, which only the Gaussian family uses."""
@@ -85,6 +87,11 @@ class Family(ABC):
 
     @abstractmethod
     def simulate(self, mean: Floats, size: Floats, tau: Floats, rng: np.random.Generator) -> Floats: ...
+
+    def rough_information(self) -> Floats:
+        """The precision with which each cell measures its eta."""
+        sizes = np.where(self.is_informative, self.sizes, 1.0)
+        return self.is_informative * self.variance(self.mean(self.rough_eta(), sizes), sizes, np.ones(1))
 
     def relative_risk(self, eta: Floats) -> Floats:
         return self.mean(eta, np.ones(1, dtype=eta.dtype)) / (self.reference or np.nan)
@@ -202,7 +209,7 @@ class Gaussian(Family):
         self.reference = float(np.average(outcomes, weights=weights)) if outcomes.min() >= 0 else None
 
     def declare(self, parameters: ParameterList) -> None:
-        priors, regions, start = parameters.priors, self.panel.regions, 0.3 * self.unit
+        priors, regions, start = parameters.priors, self.panel.regions, _NOISE_SHARE * self.unit
         if priors.is_published or priors.replaces("tau"):
             self.noise = parameters.add_many("tau", regions, "scale", Law("inverse_gamma", (2, 1)), start)
             return
@@ -233,6 +240,9 @@ class Gaussian(Family):
 
     def rough_eta(self) -> Floats:
         return np.nan_to_num(self.rough_outcome, nan=self.level)
+
+    def rough_information(self) -> Floats:
+        return self.is_informative / (_NOISE_SHARE * self.unit) ** 2
 
     def mean(self, eta: Floats, size: Floats) -> Floats:
         return eta

@@ -6,6 +6,7 @@ import numpy as np
 
 from arealis.models.model import Model
 from arealis.models.sampling.sampler import Run
+from arealis.models.terms.vector_autoregression import VectorAutoregression
 from arealis.panel import Panel
 from arealis.results.criteria import PARETO_K_LIMIT
 
@@ -23,6 +24,12 @@ def cautions(source: Panel, model: Model, run: Run, high_pareto_k: int) -> Itera
         yield (
             f"The sampler lost its way in {tally.divergences / tally.iterations:.0%} of its moves, so it may have "
             "missed some plausible values. Intervals may be too narrow; check them against a simpler model."
+        )
+    is_doubtful = any(isinstance(term, VectorAutoregression) and term.may_mimic_levels for term in model.terms)
+    if is_doubtful and "region_level" not in model.spec.extras:
+        yield (
+            "With the published priors this model can have several solutions that fit alike and disagree about who "
+            "influences whom, and the chains may have found only one. Use the default priors, or add 'region_level'."
         )
     if dropped := len(source.timeline) - len(panel.timeline):
         yield f"The fit starts at {panel.timeline.labels[0]}: {dropped} earlier periods only supply covariates."

@@ -142,6 +142,7 @@ def log_density(box: list[Posterior], position: Floats, gradient: Floats, natura
             total += separable.log_prior(field.prior, field.pattern, values, state, by_state, value_gradient)
         elif field.kind == SHOCKS:
             total += shocks.log_prior(posterior.shocks, values, state, by_state, value_gradient)
+            total += shocks.log_centring(posterior.shocks, effect, by_effect)
         else:
             total += nonseparable.log_prior(mixed, values, state, by_state, value_gradient)
         if field.filters:

@@ -17,6 +17,7 @@ class Shocks(NamedTuple):
     scale: int = 0
     start_scale: int = 0
     common_scale: int = 0
+    centring: float = 0.0  # the precision of a prior that holds the mean of X at zero
 
 
 @kernel
@@ -54,3 +55,15 @@ def log_prior(prior: Shocks, values: Floats, state: Floats, gradient: Floats, va
         value_gradient[scale] += (squares - regions) / values[scale]
         value_gradient[prior.common_scale] += ((shock / common) ** 2 - 1.0) / common
     return total
+
+
+@leaf
+def log_centring(prior: Shocks, path: Floats, gradient: Floats) -> float:
+    regions, lanes, mean = len(path) - 1, path.shape[1], 0.0
+    for region in range(regions):
+        for t in range(lanes):
+            mean += path[region, t] / (regions * lanes)
+    for region in range(regions):
+        for t in range(lanes):
+            gradient[region, t] -= prior.centring * mean / (regions * lanes)
+    return -0.5 * prior.centring * mean * mean

@@ -27,6 +27,10 @@ class Transition:
     carry: Carry
     is_always_stationary: bool  # the parameters' ranges already ensure it
 
+    @property
+    def varies_by_region(self) -> bool:
+        return bool(np.ptp(self.carry.coefficients))
+
 
 def own_past(setting: Setting) -> Transition:
     """diag(omega_i)."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from arealis.arrays import Floats, Ints
 from arealis.models.draws import Draws
+from arealis.models.families import Family
 from arealis.models.kernels import carry, posterior, shocks
 from arealis.models.kernels.basis import Basis
 from arealis.models.kernels.transport import Precision
@@ -13,6 +14,16 @@ from arealis.models.terms.base import Setting
 from arealis.models.terms.carrying import CarryingTerm
 from arealis.models.terms.stationarity import is_stationary, outward_normal
 from arealis.models.terms.transitions import Transition
+
+
+def _centring(family: Family) -> float:
+    """The precision with which the mean of X is held at zero: a quarter of the standard error of the map's level.
+
+    Left free, X can sit far from zero against the intercept, and each region's coefficients then scale that offset
+    into a lasting level. An offset of either sign will do, and the two say opposite things about influence.
+    """
+    errors = 1 / (family.rough_information().sum(axis=1) + family.unit**-2)
+    return float(16 * len(errors) / errors.mean())
 
 
 class VectorAutoregression(CarryingTerm):
@@ -26,7 +37,10 @@ class VectorAutoregression(CarryingTerm):
         self.pattern = exact_pattern(regions + 1, np.column_stack([np.arange(regions), np.full(regions, regions)]))
         self.scale, start = setting.add_scale("sigma", start=0.15), setting.add_scale("sigma_start")
         common_law = Law("inverse_gamma", (1, 1)) if setting.parameters.priors.is_published else None
-        self._prior = shocks.Shocks(self.scale, start, setting.add_scale("sigma_common", common_law, start=0.1))
+        common = setting.add_scale("sigma_common", common_law, start=0.1)
+        is_centred = transition.varies_by_region and not setting.parameters.priors.is_published
+        self.may_mimic_levels = transition.varies_by_region and not is_centred
+        self._prior = shocks.Shocks(self.scale, start, common, _centring(setting.family) if is_centred else 0.0)
 
     def prior(self, values: Floats, basis: Basis, site_weights: Floats) -> shocks.Shocks:
         return self._prior

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from arealis.models.catalogue import entry_named
 from arealis.models.model import Model
 from arealis.models.sampling.heap import kept_heap
 from arealis.models.sampling.sampler import Progress, Sampler
-from arealis.models.sampling.threads import watch
+from arealis.models.sampling.threads import on_every_core, watch
 from arealis.models.terms.vector_autoregression import VectorAutoregression
 from arealis.panel import Panel
 from arealis.results import criteria, effects, gradients, outliers, risk
@@ -97,19 +96,17 @@ def run_fit(
 
 def _tables(posterior: Posterior, report: Callable[[], None]) -> dict[str, pd.DataFrame]:
     model, stopped = posterior.model, threading.Event()
-    waiting = iter(enumerate(model.region_blocks(len(posterior.draws))))
-    by_block: dict[int, dict[str, pd.DataFrame]] = {}
+    blocks = model.region_blocks(len(posterior.draws))
 
-    def work() -> dict[str, pd.DataFrame]:
-        for index, regions in waiting:
-            if not stopped.is_set():
-                by_block[index] = _block_tables(Block(posterior, regions))
-        return {}
+    def of_block(number: int) -> dict[str, pd.DataFrame]:
+        return {} if stopped.is_set() else _block_tables(Block(posterior, blocks[number]))
 
-    helpers = [work] * (min(os.cpu_count() or 1, model.spec.sampler.chains) - 1)
-    tables, *_ = watch([lambda: _map_wide_tables(posterior) | work(), *helpers], report, stopped)
-    for name in by_block[0]:
-        tables[name] = pd.concat([by_block[index][name] for index in sorted(by_block)], ignore_index=True)
+    def of_blocks() -> dict[str, pd.DataFrame]:
+        found = on_every_core(of_block, len(blocks), model.spec.sampler.chains)
+        return {name: pd.concat([part[name] for part in found], ignore_index=True) for name in found[-1]}
+
+    map_wide, by_region = watch([lambda: _map_wide_tables(posterior), of_blocks], report, stopped)
+    tables = map_wide | by_region
     tables["cells"] = tables["cells"].assign(**tables["panel"][["expected", "status"]])
     if model.family.reference:
         tables["hotspots"] = risk.hotspots(model.panel, tables["cells"]["p_exceed"])

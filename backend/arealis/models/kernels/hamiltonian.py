@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arealis.arrays import Floats
-from arealis.models.kernels.jit import kernel, leaf
+from arealis.arrays import Floats, Ints
+from arealis.models.kernels.jit import NO_FLOATS, NO_INTS, kernel, leaf
 from arealis.models.kernels.posterior import Posterior, log_density
 
 # Three stages, midway between Lobatto's rule, which is best for a small remaining force, and that of Blanes, Casas and
@@ -29,6 +29,10 @@ class Metric(NamedTuple):
     directions: Floats  # (rank, leading coordinates), orthonormal
     stretches: Floats
     parameters: int  # the coordinates before the terms'
+    # Runs of later coordinates whose white noise is first multiplied by a symmetric matrix; see `sampling.patches`.
+    patch_places: Ints = NO_INTS.reshape(0, 2)  # (patches, 2): start and size
+    patches: Floats = NO_FLOATS  # the matrices, one after another
+    inverse_patches: Floats = NO_FLOATS
 
 
 @leaf
@@ -42,6 +46,21 @@ def _stretch(directions: Floats, stretches: Floats, x: Floats) -> None:
             x[j] += overlap * directions[r, j]
 
 
+@leaf
+def _patch(places: Ints, matrices: Floats, x: Floats, weight: float, target: Floats) -> None:
+    """In each patch, `target` gains weight * (matrix x - x). The scales there are 1."""
+    first = 0
+    for patch in range(len(places)):
+        start, size = places[patch, 0], places[patch, 1]
+        own = x[start : start + size]
+        for j in range(size):
+            row, product = matrices[first + j * size : first + (j + 1) * size], 0.0
+            for k in range(size):
+                product += row[k] * own[k]
+            target[start + j] += weight * (product - own[j])
+        first += size * size
+
+
 @kernel
 def whiten(metric: Metric, position: Floats) -> Floats:
     """The position in the units in which the dynamics move at speed one."""
@@ -52,6 +71,8 @@ def whiten(metric: Metric, position: Floats) -> Floats:
     for r in range(len(shrinks)):
         shrinks[r] = 1.0 / (1.0 + metric.stretches[r]) - 1.0
     _stretch(metric.directions, shrinks, white)
+    if len(metric.patches):
+        _patch(metric.patch_places, metric.inverse_patches, white.copy(), 1.0, white)
     return white
 
 
@@ -65,6 +86,7 @@ def _kick(metric: Metric, gradient: Floats, white: Floats, time: float, momentum
     _stretch(metric.directions, metric.stretches, force)
     for j in range(leading):
         momentum[j] += time * (force[j] - scales[j] * gradient[j])
+    _patch(metric.patch_places, metric.patches, gradient, time, momentum)
     for j in range(metric.parameters):
         momentum[j] -= time * white[j]
     for j in range(len(momentum)):
@@ -83,6 +105,7 @@ def _drift(metric: Metric, time: float, white: Floats, momentum: Floats, positio
         turning[j], speeds[j] = cosine * turning[j] + sine * speeds[j], cosine * speeds[j] - sine * turning[j]
     for j in range(len(position)):
         position[j] = centre[j] + scales[j] * white[j]
+    _patch(metric.patch_places, metric.patches, white, 1.0, position)
     leading = white[: metric.directions.shape[1]].copy()
     _stretch(metric.directions, metric.stretches, leading)
     for j in range(len(leading)):

@@ -8,6 +8,7 @@ import numpy as np
 from arealis.arrays import Floats, Ints
 from arealis.models.draws import Draws
 from arealis.models.model import Model
+from arealis.models.sampling.threads import on_every_core
 
 R_HAT_LIMIT, R_HAT_LIMIT_FOR_MANY = 1.01, 1.05
 _SUSPECTS = 25
@@ -49,11 +50,13 @@ def judge(model: Model, draws: Draws, target_ess: int, thorough: bool) -> Verdic
         verdict = _including(verdict, by_chain[..., chosen], [names[j] for j in chosen], limit, target_ess)
         if not (verdict.converged or thorough):
             return verdict
-    suspects = []
-    for regions in model.region_blocks(len(draws)):
-        eta = draws.by_chain(model.eta(draws, regions).reshape(len(draws), -1))
-        suspects.append(eta[..., _suspects(eta)])
-    cells = np.concatenate(suspects, axis=-1)
+    blocks = model.region_blocks(len(draws))
+
+    def screened(number: int) -> Floats:
+        eta = draws.by_chain(model.eta(draws, blocks[number]).reshape(len(draws), -1))
+        return eta[..., _suspects(eta)]
+
+    cells = np.concatenate(on_every_core(screened, len(blocks), draws.chains), axis=-1)
     cells = cells[..., _suspects(cells)].astype(float)
     return _including(verdict, cells, ["a fitted value"] * cells.shape[-1], R_HAT_LIMIT_FOR_MANY, target_ess)
 

@@ -103,6 +103,21 @@ class Coordinates:
         parameters = unconstrain(self.parameter_table, values[:-2], rng)
         return np.concatenate([parameters, (beta - fixed.centre) / np.sqrt(variances), *standards])
 
+    def widths_in_cosines(self) -> tuple[Basis, Floats] | None:
+        """How far each standard coordinate of the last term moves its own site's coefficient, (sites, lanes).
+
+        None unless that term has a series for each region, transported in the cosine basis with no stretch.
+        """
+        if not self._fields:
+            return None
+        term, field, values = self.model.terms[-1], self._fields[-1], self.model.split(self.anchor.natural)[0]
+        way, pattern = field.transport, field.transport_pattern
+        if not (term.is_regional and way.basis.is_cosine) or way.stretch.size:
+            return None
+        precision, zeros = term.diagonalised(self.priors[-1], values), np.zeros(way.target.shape)
+        factor = transport.forward(way, pattern, field.elements, values, precision, self.anchor.eta, zeros)[1].factor
+        return way.basis, np.hstack(list(factor[:, pattern.slots[: term.sites]]))[:, : term.lanes]
+
     def record(self, natural: Floats) -> dict[str, Floats]:
         values, beta, states = self.model.split(natural)
         record = {"values": values, "beta": beta}
@@ -157,7 +172,8 @@ def _stretch(precision: Floats, variance: Floats, usual: Floats, weights: Floats
     """Matches each element's own precision, where the basis has made do with its site's `usual` weight."""
     own, blur = precision.mean(axis=1, keepdims=True), (variance - 1 / usual).mean(axis=1, keepdims=True).clip(0)
     stretch = np.sqrt((own + 1 / (1 / usual + blur)) / (own + 1 / (1 / weights + blur)))
-    return stretch if np.abs(np.log(stretch)).max() > 0.15 else NO_ROWS
+    # It makes every gradient a third dearer, which a few sites on a large map do not repay.
+    return stretch if np.mean(np.abs(np.log(stretch)).max(axis=1) > 0.15) > 0.005 else NO_ROWS
 
 
 def _imitates(model: Model, term: Term, in_lanes: Callable[[Floats], Floats]) -> Floats:

@@ -17,6 +17,7 @@ from arealis.models.sampling import warmup
 from arealis.models.sampling.chain import Chain
 from arealis.models.sampling.checkpoint import Tally, load_checkpoint, save_checkpoint
 from arealis.models.sampling.convergence import Verdict, judge
+from arealis.models.sampling.heap import release_heap
 from arealis.models.sampling.threads import watch
 
 Result = TypeVar("Result")
@@ -24,7 +25,6 @@ Stage = Literal["compiling", "warming up", "sampling", "summarising"]
 
 _ROUND = 64  # draws kept from each chain
 _FEWEST_DRAWS = 8  # from each chain, even past the time budget: fewer cannot be summarised
-_WARM_UP = sum(iterations for iterations, _ in warmup.WINDOWS)
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Sampler:
         self._model, self._folder, self._settings = model, folder, model.spec.sampler
         self._on_progress, self._on_checkpoint = on_progress, on_checkpoint
         self._checkpoint_seconds = checkpoint_seconds
-        self._stopped = threading.Event()
+        self._windows, self._stopped = warmup.window_lengths(model, self._settings.chains), threading.Event()
         self._tally, self._verdict, self._done, self._fraction = Tally(), Verdict(False, 0, math.inf, ""), 0, 0.0
         self._began = self._saved = time.monotonic()
 
@@ -72,10 +72,9 @@ class Sampler:
         else:
             start = partial(warmup.dispersed_start, self._model, self._settings.chains, self._rng(-2))
             [self._tuning] = self._watch([start])
-        windows = warmup.WINDOWS[: self._tally.round]
-        self._done = self._tally.iterations + self._settings.chains * sum(iterations for iterations, _ in windows)
+        self._done = self._tally.iterations + self._settings.chains * sum(self._windows[: self._tally.round])
 
-        while self._tally.round < len(warmup.WINDOWS):
+        while self._tally.round < len(self._windows):
             if self._has_time():
                 self._warm_up()
             self._end_round()
@@ -103,7 +102,7 @@ class Sampler:
 
     def _warm_up(self) -> None:
         chains, index = self._chains(), self._tally.round
-        window = partial(warmup.run_window, dynamics=self._tuning.dynamics, iterations=warmup.WINDOWS[index][0])
+        window = partial(warmup.run_window, dynamics=self._tuning.dynamics, iterations=self._windows[index])
         windows = self._watch([partial(window, chain, chains=len(chains), go_on=self._count) for chain in chains])
         self._take_positions(chains)
         if self._has_time():
@@ -163,18 +162,20 @@ class Sampler:
             self._saved = time.monotonic()
 
     def _watch(self, tasks: list[Callable[[], Result]]) -> list[Result]:
-        return watch(tasks, lambda: self._on_progress(self._progress()), self._stopped)
+        results = watch(tasks, lambda: self._on_progress(self._progress()), self._stopped)
+        release_heap()
+        return results
 
     def _progress(self) -> Progress:
         settings, verdict, elapsed = self._settings, self._verdict, time.monotonic() - self._began
         # Until there are draws to judge by, suppose that one in three is effective. R-hat needs about 700 of those.
         per_effective = self._tally.iterations / max(verdict.min_ess, 1) if verdict.slowest else 3
         needed = max(per_effective * max(1.1 * settings.target_ess, 700), 1.15 * self._tally.iterations)
-        share = min(self._done / (settings.chains * _WARM_UP + needed), 0.98)
+        share = min(self._done / (settings.chains * sum(self._windows) + needed), 0.98)
         self._fraction = max(self._fraction, 0.95 * max(share, min(elapsed / settings.max_seconds, 1)))
         left = min(elapsed * (1 - share) / share, max(settings.max_seconds - elapsed, 0)) if share > 0.1 else None
         if not verdict.slowest:
             return Progress(
-                "warming up" if self._tally.round < len(warmup.WINDOWS) else "sampling", self._fraction, left
+                "warming up" if self._tally.round < len(self._windows) else "sampling", self._fraction, left
             )
         return Progress("sampling", self._fraction, left, verdict.min_ess, verdict.max_r_hat)

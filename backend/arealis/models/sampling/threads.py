@@ -1,5 +1,6 @@
 """Work on threads while the calling thread reports progress, and can stop it by raising."""
 
+import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, Future, wait
@@ -26,6 +27,18 @@ def watch(
             stopped.set()
         wait(futures, timeout=0.5)
         raise
+
+
+def on_every_core(function: Callable[[int], Result], count: int, most_threads: int) -> list[Result]:
+    """`function` of each number below `count`."""
+    waiting, results = iter(range(count)), {}
+
+    def work() -> None:
+        for number in waiting:
+            results[number] = function(number)
+
+    watch([work] * min(os.cpu_count() or 1, most_threads, count), lambda: None)
+    return [results[number] for number in range(count)]
 
 
 def _start(task: Callable[[], Result]) -> Future[Result]:

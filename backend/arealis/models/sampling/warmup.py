@@ -17,11 +17,13 @@ from arealis.models.sampling.coordinates import Coordinates
 from arealis.models.sampling.filtering import is_bursty
 from arealis.models.sampling.jumps import Jumps, plan_jumps
 from arealis.models.sampling.metric import diagonal_metric, estimate_metric
+from arealis.models.sampling.patches import patched
+from arealis.models.sampling.threads import on_every_core
 from arealis.models.terms.separable import SeparableTerm
 
 # Iterations, and the most steps of a trajectory. The last window only settles the step size.
 WINDOWS = ((10, 4), (10, 4), (12, 5), (16, 6), (24, 12), (40, 48), (60, 96), (24, 96))
-_TARGET_ACCEPTANCE = 0.85
+_LARGE = 100_000  # unknowns
 _WORTH_BOUNCING = 0.3
 MOST_NUMBERS_HELD = 20_000_000
 
@@ -49,12 +51,28 @@ class _Trial(NamedTuple):
 
     @classmethod
     def of(cls, coordinates: Coordinates, naturals: Floats, rng: np.random.Generator) -> "_Trial":
-        positions = np.array([coordinates.position_of(natural, rng) for natural in naturals])
-        return cls(coordinates, positions, np.array([coordinates.evaluate(position)[1] for position in positions]))
+        (positions, gradients), rngs = np.empty((2, *naturals.shape)), rng.spawn(len(naturals))
+
+        def fill(row: int) -> None:
+            positions[row] = coordinates.position_of(naturals[row], rngs[row])
+            gradients[row] = coordinates.evaluate(positions[row])[1]
+
+        on_every_core(fill, len(naturals), coordinates.model.spec.sampler.chains if naturals.shape[1] > _LARGE else 1)
+        return cls(coordinates, positions, gradients)
 
     def misfit(self) -> float:
         """1 where the coordinates are independent and Gaussian, and more the farther they are from that."""
         return float(np.mean(self.positions.std(axis=0) * self.gradients.std(axis=0)))
+
+
+def _draws_held(chains: int, size: int) -> int:
+    """From each chain."""
+    return max(4, MOST_NUMBERS_HELD // (chains * size))
+
+
+def window_lengths(model: Model, chains: int) -> list[int]:
+    """A very large model's are shorter, as only a few of its draws can be held to learn from."""
+    return [min(iterations, max(16, 5 * _draws_held(chains, model.edges[-1]) // 4)) for iterations, _ in WINDOWS]
 
 
 def _ways_to_try(model: Model, anchor: Anchor) -> list[bool]:
@@ -90,13 +108,15 @@ def dispersed_start(model: Model, chains: int, rng: np.random.Generator) -> Tuni
 
 def run_window(chain: Chain, dynamics: Dynamics, iterations: int, chains: int, go_on: Callable[[], bool]) -> Window:
     """Draws while the step size follows a Robbins-Monro recursion."""
-    every = math.ceil(iterations / max(4, MOST_NUMBERS_HELD // (chains * len(chain.position))))
+    every = math.ceil((iterations - iterations // 5 - 1) / _draws_held(chains, len(chain.position)))
+    # A large model's energy error is a sum of many small parts, with no stiff corner to leave a margin for.
+    target = 0.78 if len(chain.position) > _LARGE else 0.85
     log_step, log_steps, naturals, is_growing = math.log(dynamics.step), [], [], True
     for iteration in range(iterations):
         acceptance = chain.advance(dynamics, math.exp(log_step))
         # New coordinates may allow a far longer step, which the recursion alone would take many iterations to reach.
-        is_growing = is_growing and acceptance > _TARGET_ACCEPTANCE and log_step < 0
-        change = 0.4 if is_growing else 2 * (acceptance - _TARGET_ACCEPTANCE) / (iteration + 2) ** 0.6
+        is_growing = is_growing and acceptance > target and log_step < 0
+        change = 0.4 if is_growing else 2 * (acceptance - target) / (iteration + 2) ** 0.6
         log_step = min(log_step + change, math.log(3))
         log_steps.append(log_step)
         is_last = not go_on() or iteration == iterations - 1
@@ -120,6 +140,7 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
     # Cross-correlations are sought among all but the terms that have an effect in every cell.
     coarse = sum(not (term.is_regional and term.lanes > 1) for term in model.terms)
     metric = estimate_metric(positions, gradients, int(model.edges[1 + coarse]), tuning.dynamics.metric)
+    metric = patched(metric, coordinates, positions.mean(axis=0), gradients.mean(axis=0))
     widest = np.std([whiten(metric, position)[: metric.parameters].copy() for position in positions], axis=0).max()
     duration = float(np.clip(1.8 * widest, 1.9, 6))  # a little over a quarter turn of the slowest parameter
     bounces = bool(np.mean([window.wall_share for window in windows]) > _WORTH_BOUNCING)

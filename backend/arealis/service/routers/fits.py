@@ -49,11 +49,15 @@ def submit_fit(
 
 
 @router.post("/batches", status_code=202)
-def submit_batch(request: BatchRequest, store: TheStore, me: Me, idempotency_key: IdempotencyKey = None) -> Batch:
+def submit_batch(
+    request: BatchRequest, store: TheStore, me: Me, afterwards: BackgroundTasks, idempotency_key: IdempotencyKey = None
+) -> Batch:
     """Queue one fit for each model, or none if any is refused."""
     dataset = readable_dataset(request.dataset, store, me)
     specs = [request.spec.model_copy(update={"model": model}) for model in dict.fromkeys(request.models)]
     fits = submit(dataset, me, specs, name=None, key=idempotency_key, as_batch=True)
+    for fit in fits:
+        afterwards.add_task(StoredFit(store, fit).prepare_map)
     return Batch(id=str(fits[0].batch), fits=[Fit.of(fit, me) for fit in fits])
 
 

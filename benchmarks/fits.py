@@ -61,7 +61,7 @@ def cases() -> Iterator[Case]:
     yield Case(
         "daily-slopes", ("large",), {"model": "svc", "varying": ["pm10"]}, studies.daily_slopes, studies.slope_recovery
     )
-    yield Case("national", ("large",), {"model": "hcar"}, studies.national)
+    yield Case("8000-regions", ("large",), {"model": "hcar"}, partial(studies.national, count=8000, months=25))
 
 
 def measure(case: Case, max_seconds: float) -> dict[str, Any]:

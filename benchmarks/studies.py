@@ -26,7 +26,7 @@ def made_up_map(count: int, rng: np.random.Generator) -> tuple[gpd.GeoDataFrame,
 def us_counties(path: Path) -> tuple[gpd.GeoDataFrame, sparse.csr_array]:
     """Every county and equivalent that has a shape, with the islands and territories."""
     counties = gpd.read_file(path, layer="counties").set_crs(4326).sort_values("id")[["id", "geometry"]]
-    counties = counties[counties.area > 0].reset_index(drop=True)
+    counties = counties[shapely.area(counties.geometry.to_numpy()) > 0].reset_index(drop=True)
     return counties, _touching(counties.make_valid().to_numpy())
 
 
@@ -70,15 +70,8 @@ def national(folder: Path, counties: Path | None = None, count: int = 3100, mont
     z = scales * car_noise(links, 0.95, months, rng) @ matern_root(0.3, months).T
     expected = np.repeat(rng.lognormal(np.log(2.5), 1.5, (len(regions), 1)), months, axis=1)
     np.save(folder / "risks.npy", np.exp(z))
-    labels = pd.period_range("1920-01" if months > 120 else "2010-01", periods=months, freq="M").astype(str)
+    labels = pd.period_range(end="2019-12", periods=months, freq="M").astype(str)
     return _write(folder, regions, labels, cases=rng.poisson(expected * np.exp(z)), expected=expected)
-
-
-def risk_recovery(out: Path) -> str:
-    truth, found = np.load(out.parent / "risks.npy").ravel(), pd.read_csv(out / "cells.csv", dtype={"region": str})
-    found = found.sort_values(["region", "period"])
-    covered = ((found["rr_lower"] < truth) & (truth < found["rr_upper"])).mean()
-    return f"95% intervals cover {covered:.1%} of the relative risks"
 
 
 def daily_slopes(folder: Path) -> list[str | Path]:

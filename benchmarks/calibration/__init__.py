@@ -1,0 +1,1 @@
+"""Whether intervals mean what they say. Each module is one study."""

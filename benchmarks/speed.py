@@ -47,7 +47,7 @@ class Case:
 _USUAL = (Baseline("nuts", 500, 1500),)
 CASES = {
     "gaussian": Case("hcar_gaussian_simulated", (Baseline("dense_gibbs", 1000, 9000), Baseline("nuts", 200, 400))),
-    "valley-fever": Case("hcar_poisson_valley_fever", (Baseline("nuts", 300, 700),)),
+    "valley-fever": Case("hcar_poisson_valley_fever", (Baseline("nuts", 200, 400),)),
     "var3": Case("var3_ohio", _USUAL),
     "var4": Case("var4_ohio", _USUAL),
     "svc": Case("svc_glasgow", _USUAL),
@@ -81,10 +81,12 @@ def theirs(case: Case, baseline: Baseline) -> tuple[pd.DataFrame, float]:
     return moments(problem.panel, problem.named(draws), eta, 1), seconds
 
 
-def compared(own: tuple[pd.DataFrame, float], other: tuple[pd.DataFrame, float]) -> dict[str, Any]:
-    (first, own_seconds), (second, seconds) = own, other
+def compared(name: str, baseline: Baseline, own: tuple[pd.DataFrame, float]) -> dict[str, Any]:
+    (first, own_seconds), (second, seconds) = own, theirs(CASES[name], baseline)
     own_rate, rate = first["ess"].min() / own_seconds, second["ess"].min() / seconds
-    return {
+    row = {
+        "problem": name,
+        "baseline": baseline.module,
         "our CPU s": round(own_seconds, 1),
         "our ESS": round(first["ess"].min()),
         "ours a second": round(own_rate, 1),
@@ -94,6 +96,8 @@ def compared(own: tuple[pd.DataFrame, float], other: tuple[pd.DataFrame, float])
         "a second": round(rate, 2),
         "ratio": round(own_rate / rate, 1),
     } | agreement(first, second)
+    print(*row.values(), sep="  ", file=sys.stderr, flush=True)
+    return row
 
 
 def main() -> None:
@@ -101,12 +105,8 @@ def main() -> None:
     parser.add_argument("chosen", nargs="*", default=list(CASES), help=", ".join(CASES))
     chosen = parser.parse_args().chosen
     own = {name: in_processes(ours, [(CASES[name],)])[0] for name in chosen}
-    pairs = [(name, baseline) for name in chosen for baseline in CASES[name].baselines]
-    others = in_processes(theirs, [(CASES[name], baseline) for name, baseline in pairs], max_tasks_per_child=1)
-    table = pd.DataFrame(
-        {"problem": name, "baseline": baseline.module} | compared(own[name], other)
-        for (name, baseline), other in zip(pairs, others, strict=True)
-    )
+    tasks = [(name, baseline, own[name]) for name in chosen for baseline in CASES[name].baselines]
+    table = pd.DataFrame(in_processes(compared, tasks, max_tasks_per_child=1))
     print(table.to_string(index=False))
     sys.exit(0 if table["agree"].all() else 1)
 

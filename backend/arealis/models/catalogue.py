@@ -28,7 +28,7 @@ EXTRAS = {
     "overdispersion": "Counts that scatter more than chance alone would make them.",
 }
 
-_NEEDS_MUCH = " It needs long series of large counts, and seldom converges without them."
+_NEEDS_MUCH = " It says little without long series of large counts."
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from arealis.timeline import Timeline
 
 @cache
 def compile_kernels() -> None:
-    """Take one step of a tiny model. Under a minute the first time, about a second after that."""
+    """Take one step of a tiny model. About a minute the first time, about a second after that."""
     rng, ones = np.random.default_rng(0), np.ones((2, 3))
     timeline = Timeline.of([date(year, 1, 1) for year in (2000, 2001, 2002)], "year")
     panel = Panel(("a", "b"), ("a", "b"), timeline, ones, np.array([[0, 1]]), np.eye(2), expected=ones)

@@ -77,3 +77,12 @@ def test_far_off_regions_go_in_insets_and_leave_the_main_map_its_room():
         [41],
     ]
     assert outline(*mainland).frames == []
+
+
+def test_territories_across_the_antimeridian_do_not_make_a_world_map():
+    mainland = [(x, y, x + 2, y + 2) for x in range(-120, -80, 2) for y in range(30, 46, 2)]
+    aleutians = shapely.MultiPolygon([shapely.box(172, 52, 179, 53), shapely.box(-179, 51, -170, 53)])
+    shapes = [*(shapely.box(*bounds) for bounds in mainland), aleutians, shapely.box(144.6, 13.2, 145, 13.7)]
+    drawn = outline_of(gpd.GeoDataFrame(geometry=shapes, crs=4326))
+    assert len(drawn.frames) == 2
+    assert np.ptp(drawn.centres[:-2, 0]) > 0.8 * drawn.width

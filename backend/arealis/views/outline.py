@@ -14,7 +14,7 @@ _SIZE = 10_000  # the longer side, in whole units of the drawing
 _TOLERANCE = 4
 _GRID = 64  # regions a few cells apart on a grid of this size belong to different groups
 _INSET, _MOST_INSETS = 0.15, 6
-_WIDEST_AZIMUTHAL = np.radians(80)
+_WIDEST_AZIMUTHAL, _NEAR_ANTIPODE = np.radians([80, 165])
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,9 @@ def projection_for(longitudes: Floats, latitudes: Floats) -> str:
     east, north = np.radians(longitudes), np.radians(latitudes)
     directions = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
     x, y, z = centre = directions.mean(axis=0)
-    if (directions @ centre).min() <= np.cos(_WIDEST_AZIMUTHAL) * np.linalg.norm(centre):
+    # A few distant territories do not make a world map: they go in insets.
+    farthest, most = np.quantile(directions @ centre, [0, 0.05]) / (np.linalg.norm(centre) + 1e-12)
+    if most <= np.cos(_WIDEST_AZIMUTHAL) or farthest <= np.cos(_NEAR_ANTIPODE):
         return "+proj=eqearth +datum=WGS84"
     longitude, latitude = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     return f"+proj=laea +lon_0={longitude:.4f} +lat_0={latitude:.4f} +datum=WGS84"

@@ -1,4 +1,4 @@
-"""The simulation studies of Quick and others (2013, 2015): python -m benchmarks.calibration.quick [--data-sets 100]
+"""The simulation studies of Quick and others (2013, 2015): python -m benchmarks.calibration.quick [STUDY ...]
 
 Each has California's 58 counties and 50 periods. The papers' covariates are not public, so standardised columns of the
 valley fever data stand in: the shares Black and under 18, the density, and temperature for ozone.
@@ -138,19 +138,25 @@ def report(title: str, scores: list[dict[str, Any]]) -> dict[str, Floats]:
 
 
 def main() -> None:
+    studies = {
+        "2013-parameters": (parameters_2013,),
+        "2013-gradients": (gradients_2013,),
+        "2015-car": (outliers_2015, "car", "published"),
+        "2015-hcar": (outliers_2015, "hcar", "published"),
+        "2015-default-priors": (outliers_2015, "hcar", "default"),
+    }
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("chosen", nargs="*", default=list(studies), help=", ".join(studies))
     parser.add_argument("--data-sets", type=int, default=100)
-    seeds = range(parser.parse_args().data_sets)
+    options = parser.parse_args()
 
     def study(title: str, function: Any, *arguments: Any) -> dict[str, Floats]:
-        return report(title, in_processes(function, [(seed, *arguments) for seed in seeds]))
+        return report(title, in_processes(function, [(seed, *arguments) for seed in range(options.data_sets)]))
 
-    study("2013, parameters", parameters_2013)
-    study("2013, gradients", gradients_2013)
-    study("2015, 5.1, car", outliers_2015, "car", "published")
-    found = study("2015, 5.1, hcar", outliers_2015, "hcar", "published")
-    study("2015, 5.1, hcar with default priors", outliers_2015, "hcar", "default")
-    study("2015, 5.2", parameters_2015, np.median(found["sigma"], axis=0), np.median(found["tau"], axis=0))
+    for name in options.chosen:
+        found = study(name, *studies[name])
+        if name == "2015-hcar":  # the second study takes its true scales from the first
+            study("2015-parameters", parameters_2015, *(np.median(found[scale], axis=0) for scale in ("sigma", "tau")))
 
 
 if __name__ == "__main__":

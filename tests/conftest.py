@@ -3,6 +3,11 @@ import pytest
 from tests.servers import Server
 
 
+def pytest_collection_modifyitems(items):
+    """Long files first, so that neither process is left with one at the end while the other idles."""
+    items.sort(key=lambda item: item.path.parent.name not in ("deployment", "browser", "service"))
+
+
 @pytest.fixture(scope="session")
 def kernels():
     """Compiled once into the cache on disk, which every process that the tests start then reads."""

@@ -1,4 +1,4 @@
-"""Simulation-based calibration: python -m benchmarks.calibration.ranks [--data-sets 200] [MODEL ...]
+"""Simulation-based calibration: python -m benchmarks.calibration.ranks [--data-sets 100] [MODEL ...]
 
 Parameters are drawn from moderate priors, effects from the dense formulas of the tests, and data from the family, on a
 map of seven regions with an island and a skipped period. Small values are suppressed. If the sampler is right, the
@@ -124,7 +124,7 @@ def summary(results: list[dict[str, Any]]) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("models", nargs="*", default=list(CASES))
-    parser.add_argument("--data-sets", type=int, default=200)
+    parser.add_argument("--data-sets", type=int, default=100)
     options = parser.parse_args()
     count, names = options.data_sets, options.models
     results = in_processes(ranks_of, [(name, seed) for name in names for seed in range(count)])

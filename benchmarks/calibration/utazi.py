@@ -1,6 +1,6 @@
 """The VAR models on Ohio and Georgia, for comparison with Utazi and others (2018).
 
-python -m benchmarks.calibration.utazi [--max-seconds 60]
+python -m benchmarks.calibration.utazi [--max-seconds 25]
 """
 
 import argparse
@@ -39,7 +39,7 @@ def fitted(data: str, model: str, priors: str, max_seconds: float) -> dict[str, 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--max-seconds", type=float, default=60)
+    parser.add_argument("--max-seconds", type=float, default=25)
     seconds = parser.parse_args().max_seconds
     tasks = [
         (d, f"var{k}", priors, seconds) for d in EXTRAS for priors in ("published", "default") for k in range(1, 7)

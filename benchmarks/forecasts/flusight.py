@@ -13,9 +13,9 @@ import pandas as pd
 from arealis.models import FAMILIES
 from arealis.panel import Panel
 from arealis.results.forecasts import BlendForecaster, hub_table
-from arealis.results.forecasts.backtest import naive_quantiles
-from arealis.results.forecasts.hub import LEVELS, weighted_interval_score
 from arealis.spec import Spec
+from arealis.surveillance.blend import LEVELS, weighted_interval_score
+from arealis.surveillance.blend.backtest import naive_quantiles
 from benchmarks.posteriors import public_panel
 from tests.shared_data import DATA
 

@@ -15,10 +15,10 @@ from arealis.examples import EXAMPLES
 from arealis.intake import read_files
 from arealis.models import FAMILIES
 from arealis.panel import Panel
-from arealis.results.forecasts import BlendForecaster, ModelForecaster, backtest
-from arealis.results.forecasts.hub import LEVELS, weighted_interval_score
+from arealis.results.forecasts import BlendForecaster, ModelForecaster
 from arealis.results.posterior import Posterior
 from arealis.spec import Spec, parse_spec
+from arealis.surveillance.blend import LEVELS, backtest, weighted_interval_score
 from benchmarks.posteriors import sampled
 from tests.shared_data import DATA
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from arealis.arrays import Floats
 from arealis.models import Model
 from arealis.panel import Panel
-from arealis.results.signals import find_signals
+from arealis.results.searching import signal_tables
 from arealis.spec import parse_spec
 from arealis.timeline import Timeline
 
@@ -102,7 +102,7 @@ def searched(panel: Panel, outcome: str = "counts", **report: float) -> dict[str
     """The search is the same for every model, so the plainest stands for them all, and nothing is sampled."""
     family = {"counts": "poisson", "proportions": "binomial"}.get(outcome, "gaussian")
     with threadpool_limits(1):
-        return find_signals(Model(panel, parse_spec({"model": "regression", "family": family, "report": report})))
+        return signal_tables(Model(panel, parse_spec({"model": "regression", "family": family, "report": report})))
 
 
 def tally(signals: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:

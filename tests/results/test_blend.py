@@ -10,9 +10,9 @@ from scipy.stats import poisson
 from arealis.errors import UnavailableError
 from arealis.models import FAMILIES
 from arealis.panel import Panel
-from arealis.results.forecasts import BlendForecaster, backtest, hub_table
-from arealis.results.forecasts.hub import LEVELS, weighted_interval_score
+from arealis.results.forecasts import BlendForecaster, hub_table
 from arealis.spec import Spec
+from arealis.surveillance.blend import LEVELS, backtest, weighted_interval_score
 from arealis.timeline import Timeline
 from benchmarks.forecasts import flusight
 from benchmarks.posteriors import public_panel

@@ -8,11 +8,11 @@ import pytest
 
 from arealis.models import Model
 from arealis.panel import Panel
-from arealis.results.signals import find_signals
-from arealis.results.signals.scores import Information, Sums
-from arealis.results.signals.series import Covariance, Prior
-from arealis.results.signals.shapes import Calendar, Shapes
+from arealis.results.searching import signal_tables
 from arealis.spec import parse_spec
+from arealis.surveillance.signals.scores import Information, Sums
+from arealis.surveillance.signals.series import Covariance, Prior
+from arealis.surveillance.signals.shapes import Calendar, Shapes
 from arealis.timeline import Timeline
 
 SIDE, MONTHS = 6, 36
@@ -33,7 +33,7 @@ def grid_panel(seed, planted=0, typical=40, side=SIDE, months=MONTHS):
 
 
 def searched(panel, **keys):
-    return find_signals(Model(panel, parse_spec({"model": "regression", "family": "poisson"} | keys)))
+    return signal_tables(Model(panel, parse_spec({"model": "regression", "family": "poisson"} | keys)))
 
 
 def anomalies():

@@ -3,8 +3,8 @@ import pytest
 from arealis import UnavailableError
 from arealis.intake import read_files
 from arealis.results import keep_for_update, run_fit, tables
-from arealis.results.signals.tables import SIGNAL_COLUMNS, empty
 from arealis.spec import parse_spec
+from arealis.surveillance.signals.tables import SIGNAL_COLUMNS, empty
 from arealis.views.catalogue import build_view
 from arealis.views.report import report_html
 from arealis.views.state import ViewState
@@ -13,7 +13,7 @@ from tests import tiny_study
 
 
 def test_a_failed_search_keeps_the_fit_and_is_no_all_clear(kernels, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "find_signals", lambda *_: 1 / 0)
+    monkeypatch.setattr(tables, "signal_tables", lambda *_: 1 / 0)
     intake = read_files(*tiny_study.write(tmp_path), parse_spec(tiny_study.BRIEF))
     keep_for_update(intake.panel, empty(SIGNAL_COLUMNS), "earlier", tmp_path / "earlier")
     run_fit(intake.panel, intake.spec, tmp_path / "fit", earlier=tmp_path / "earlier")

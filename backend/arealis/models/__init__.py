@@ -3,8 +3,7 @@
 
 from arealis.models.catalogue import EXTRAS, describe_models
 from arealis.models.compiling import compile_kernels, share_compiled
-from arealis.models.covariates import has_full_year, without_lead_in
-from arealis.models.design import season_of
+from arealis.models.covariates import without_lead_in
 from arealis.models.draws import Draws
 from arealis.models.fallback import sample
 from arealis.models.families.base import Family

@@ -6,10 +6,8 @@ from arealis.arrays import Floats
 from arealis.diagnostics import Diagnostics
 from arealis.errors import InputError
 from arealis.panel import Panel
+from arealis.season import PERIODS_A_YEAR, has_full_year
 from arealis.spec import Covariate
-from arealis.timeline import Timeline
-
-PERIODS_A_YEAR = {"month": 12, "quarter": 4, "week": 52, "day": 365}
 
 
 def history_needed(covariate: Covariate) -> int:
@@ -40,10 +38,6 @@ def covariate_diagnostics(source: Panel, fitted: Panel, columns: list[str]) -> D
             message = f"'{column}' is unknown in {unknown} cells without data; it was interpolated to predict them."
             found.warn("covariate-interpolated", message, "covariates")
     return found
-
-
-def has_full_year(timeline: Timeline) -> bool:
-    return timeline.times[-1] + 1 >= PERIODS_A_YEAR.get(timeline.frequency, np.inf)
 
 
 def column_at(panel: Panel, column: str, times: Floats) -> Floats:

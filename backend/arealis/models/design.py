@@ -1,26 +1,17 @@
 """The fixed effects: intercept, covariates, season and trend."""
 
-import calendar
 from collections.abc import Iterator
-from datetime import date
 
 import numpy as np
 
 from arealis.arrays import Bools, Floats
 from arealis.errors import InputError
-from arealis.models.covariates import check_known, covariate_at, has_full_year
+from arealis.models.covariates import check_known, covariate_at
 from arealis.models.families.base import Family
 from arealis.models.parameters import PriorBook
 from arealis.panel import Panel
+from arealis.season import harmonics, has_full_year, season_of
 from arealis.spec import Covariate
-from arealis.timeline import Timeline
-
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-_HARMONICS = 2
-
-
-def season_of(start: date, frequency: str) -> str:
-    return f"Q{(start.month + 2) // 3}" if frequency == "quarter" else _MONTHS[start.month - 1]
 
 
 class Design:
@@ -114,10 +105,9 @@ class Design:
         if self._timeline.frequency in ("month", "quarter"):
             yield from ((name, is_in.astype(float)) for name, is_in in seasons[1:])
             return
-        angles = 2 * np.pi * _share_of_year(self._timeline.at_times(times))
-        for order in range(1, _HARMONICS + 1):
-            yield f"sin{order}", np.sin(order * angles)
-            yield f"cos{order}", np.cos(order * angles)
+        for order, (sine, cosine) in enumerate(harmonics(self._timeline.at_times(times)), start=1):
+            yield f"sin{order}", sine
+            yield f"cos{order}", cosine
 
     def _check_rank(self, seen: Floats) -> None:
         if seen.shape[1] <= len(seen):
@@ -136,7 +126,3 @@ class Design:
             raise InputError(
                 f"'{self.names[1 + j]}' is collinear with {others}: their effects cannot be told apart. Leave one out."
             )
-
-
-def _share_of_year(timeline: Timeline) -> Floats:
-    return np.array([(day.timetuple().tm_yday - 1) / (365 + calendar.isleap(day.year)) for day in timeline.starts])

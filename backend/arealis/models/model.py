@@ -77,7 +77,7 @@ class Model:
         self.diagnostics.add(covariate_diagnostics(source, self.panel, spec.covariate_columns))
 
     @cached_property
-    def observations(self) -> likelihood.Observations:
+    def observations(self) -> likelihood.CellData:
         return likelihood.observations_of(self.strata)
 
     @cached_property

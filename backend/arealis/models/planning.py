@@ -5,12 +5,12 @@ from typing import Any
 
 from arealis.errors import InputError
 from arealis.models.catalogue import Question
-from arealis.models.covariates import PERIODS_A_YEAR
 from arealis.models.model import Model
 from arealis.models.preconditioners.laplace import pattern_to_factor
 from arealis.models.sampler.running import most_draws
 from arealis.models.sampler.warmup import MOST_NUMBERS_HELD
 from arealis.panel import Panel
+from arealis.season import PERIODS_A_YEAR
 from arealis.spec import Priors, Spec
 
 _FEWEST_PERIODS_FOR_CURVES = 8

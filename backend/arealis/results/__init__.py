@@ -7,8 +7,8 @@ from arealis.results.fit import ON_DEMAND, TABLE_NAMES, Fit, forecaster_of, sour
 from arealis.results.held_out.verdicts import LARGE_COUNT, held_out_verdicts
 from arealis.results.news import keep_for_update
 from arealis.results.running import run_fit
-from arealis.results.signals import DETECTION_POWER, why_not_searched
 from arealis.results.spreadsheet import csv_text
+from arealis.surveillance.signals import DETECTION_POWER, why_not_searched
 
 __all__ = [
     "DETECTION_POWER",

@@ -20,10 +20,12 @@ from arealis.panel import Panel
 from arealis.results import curves, effects, forecasts, gradients, overall, rates, risk
 from arealis.results.groups import Groups, Pool, contrast, period_range, pooled, pools, span_edges
 from arealis.results.posterior import Block, Posterior
-from arealis.results.signals import SIGNAL_TABLES, find_signals
+from arealis.results.searching import signal_tables
 from arealis.results.spreadsheet import csv_text
 from arealis.results.trends import trends
 from arealis.spec import Spec
+from arealis.surveillance import blend
+from arealis.surveillance.signals import SIGNAL_TABLES
 
 FORMAT = 2
 POINTWISE = "pointwise"
@@ -230,8 +232,8 @@ class Fit:
 
     def backtest(self, horizon: int = 4) -> pd.DataFrame:
         """How the blend would have forecast these data in the past, against the naive rule."""
-        forecasts.require_horizon(horizon, forecasts.MOST_TESTED_STEPS)
-        return forecasts.backtest(self._blend.blend, horizon)
+        forecasts.require_horizon(horizon, blend.MOST_TESTED_STEPS)
+        return blend.backtest(self._blend.blend, horizon)
 
     def slopes(self, increments: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Each region's slopes, with the relative risk of the given rise in each covariate."""
@@ -307,7 +309,7 @@ class Fit:
 
 # How a fit that was stored without a table makes it, along with any that come of the same work.
 ON_DEMAND: dict[str, Callable[[Fit], dict[str, pd.DataFrame]]] = {
-    **dict.fromkeys(SIGNAL_TABLES, lambda fit: find_signals(fit._posterior.model)),
+    **dict.fromkeys(SIGNAL_TABLES, lambda fit: signal_tables(fit._posterior.model)),
     **dict.fromkeys(
         ("overall", "overall_trend", "trends"), lambda fit: overall.pooled_tables(fit._posterior, fit._why_absent)[1]
     ),

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from arealis.arrays import Floats
-from arealis.models import season_of
 from arealis.results.posterior import Block, Posterior
 from arealis.results.summaries import share_above, summarise
+from arealis.season import season_of
 from arealis.timeline import Timeline
 
 

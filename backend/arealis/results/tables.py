@@ -12,7 +12,7 @@ from arealis.results import criteria, effects, gradients, news, outliers, overal
 from arealis.results.fit import POINTWISE
 from arealis.results.groups import Pool
 from arealis.results.posterior import Block, Posterior
-from arealis.results.signals import find_signals
+from arealis.results.searching import signal_tables
 from arealis.threads import on_every_core, watch
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def all_tables(posterior: Posterior, report: Callable[[], None]) -> tuple[dict[s
 
     def of_signals() -> dict[str, pd.DataFrame]:
         try:
-            return find_signals(model, unless_stopped)
+            return signal_tables(model, unless_stopped)
         except CancelledError:
             raise
         except Exception:  # the draws may have taken hours, and do not depend on it

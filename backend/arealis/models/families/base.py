@@ -1,18 +1,18 @@
 """What every family provides. Arrays are (regions, periods) or (draws, regions, periods)."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from arealis.arrays import Bools, Floats, Ints
-from arealis.errors import InputError
+from arealis.arrays import Floats, Ints
+from arealis.likelihoods import Likelihood
 from arealis.models.parameters import ZERO, ParameterList
+from arealis.observations import Observations
 from arealis.panel import Panel
-from arealis.spec import OutcomeKind
 
 
 class Words(NamedTuple):
@@ -26,8 +26,8 @@ class Words(NamedTuple):
     size: str | None = None
 
 
-class Family(ABC):
-    """Methods take `size`, the cells' expected counts or trials, and `noise`, the value of the family's own parameter.
+class Family(Observations, Likelihood):
+    """A panel's observations under a likelihood, with what the sampler needs besides.
 
     `kernels` are two compiled functions, which both also return the derivative in `noise`:
 
@@ -38,64 +38,21 @@ class Family(ABC):
 
     kernels: tuple[Callable[..., tuple[float, float]], Callable[..., tuple[float, float, float]]]
     words: Words
-    outcome_kind: OutcomeKind
-    is_count = False  # eta is then a logarithm, and the outcome has a probability, not a density
-    sizes: Floats  # (regions, periods)
+    is_count = False  # if so, eta is a logarithm, and the outcome has a probability, not a density
     unit = 1.0  # the typical size of an effect on eta
     scale_limit = 1.0  # U of the default prior on a term's sd
     level = 0.0  # the centre of the default prior on the intercept
-    reference: float | None = 1.0  # what risk is relative to
 
     def __init__(self, panel: Panel) -> None:
-        self.panel = panel
+        super().__init__(panel, self.outcome_kind)
         self.noise: Ints = np.full(len(panel.regions), ZERO)  # each region's parameter
 
-    def declare(self, parameters: ParameterList) -> None:  # noqa: B027 (most families have no parameter)
+    def declare(self, parameters: ParameterList) -> None:
         """Add the family's own parameters."""
-
-    @cached_property
-    def is_observed(self) -> Bools:
-        return self.panel.is_observed & (self.sizes > 0)
-
-    @cached_property
-    def is_censored(self) -> Bools:
-        return self.panel.is_suppressed & (self.sizes > 0)
-
-    @property
-    def is_informative(self) -> Bools:
-        return self.is_observed | self.is_censored
-
-    @cached_property
-    def bounds(self) -> Floats:
-        """(regions, periods, 3): low, high and size."""
-        unknown = np.full(self.panel.shape, np.nan)
-        low, high = self.panel.suppressed_low, self.panel.suppressed_high
-        return np.stack([unknown if low is None else low, unknown if high is None else high, self.sizes], axis=-1)
-
-    @cached_property
-    def rough_outcome(self) -> Floats:
-        """The outcome with suppressed cells at the middle of their range, and NaN where there is none."""
-        middle = np.where(self.is_censored, self.bounds[..., :2].mean(axis=-1), np.nan)
-        return np.where(self.is_observed, self.panel.observed, middle)
 
     @abstractmethod
     def rough_eta(self) -> Floats:
         """A starting value for every cell."""
-
-    @abstractmethod
-    def mean(self, eta: Floats, size: Floats) -> Floats: ...
-
-    @abstractmethod
-    def variance(self, mean: Floats, size: Floats, noise: Floats) -> Floats: ...
-
-    @abstractmethod
-    def link(self, mean: Floats, size: Floats) -> Floats: ...
-
-    @abstractmethod
-    def log_density(self, outcome: Floats, eta: Floats, size: Floats, noise: Floats) -> Floats: ...
-
-    @abstractmethod
-    def simulate(self, mean: Floats, size: Floats, noise: Floats, rng: np.random.Generator) -> Floats: ...
 
     def noise_share(self, weights: Floats, noise: Floats) -> Floats:
         """The share that grows as noise^2 in the variance, 1 / `weights`, with which a cell measures its eta."""
@@ -116,9 +73,3 @@ class Family(ABC):
 
     def relative_risk(self, eta: Floats) -> Floats:
         return self.mean(self.bounded(eta), np.ones(1, dtype=eta.dtype)) / (self.reference or np.nan)
-
-    def refuse(self, faulty: Bools, fault: str) -> None:
-        if faulty.any():
-            (region, period), panel = np.argwhere(faulty)[0], self.panel
-            others = f" and {faulty.sum() - 1} other cells" if faulty.sum() > 1 else ""
-            raise InputError(f"Region {panel.regions[region]} in {panel.timeline.labels[period]}{others}: {fault}")

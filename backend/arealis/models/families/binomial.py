@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from scipy.special import expit, gammaln, logit
+from scipy.special import logit
 
+from arealis import likelihoods
 from arealis.arrays import Floats
 from arealis.models.compiled.jit import kernel, leaf
 from arealis.models.families.base import Words
 from arealis.models.families.counts import Counts, sum_over_range
-from arealis.panel import Panel
 from arealis.spec import OUTCOME_KINDS
 
 
@@ -38,7 +38,7 @@ def log_range_probability(low: float, high: float, size: float, eta: float, _: f
     return ways + peak * eta - size * log_total + log_sum, mean_within - size * share, 0.0
 
 
-class Binomial(Counts):
+class Binomial(Counts, likelihoods.Binomial):
     outcome_kind = OUTCOME_KINDS["binomial"]
     kernels = log_likelihood, log_range_probability
     words = Words(
@@ -47,29 +47,5 @@ class Binomial(Counts):
         *("the overall proportion", "odds", "Odds ratio", "population"),
     )
 
-    def __init__(self, panel: Panel) -> None:
-        super().__init__(panel, panel.population, "populations (the number of trials)")
-        trials = np.where(self.is_informative, self.sizes, 0)
-        self.refuse(self.least > trials, "the count exceeds the population. Correct it, or choose poisson.")
-        self.refuse(trials != np.round(trials), "the population is not whole. Round it, or choose poisson.")
-        self.reference = float(np.nansum(np.minimum(self.rough_outcome, trials)) / max(trials.sum(), 1)) or None
-
     def rough_eta(self) -> Floats:
         return logit(np.minimum(self._shrunk_rates(), 0.99))
-
-    def mean(self, eta: Floats, size: Floats) -> Floats:
-        return size * expit(eta)
-
-    def variance(self, mean: Floats, size: Floats, noise: Floats) -> Floats:
-        return mean * (1 - mean / size)
-
-    def link(self, mean: Floats, size: Floats) -> Floats:
-        return logit(mean / size)
-
-    def log_density(self, outcome: Floats, eta: Floats, size: Floats, noise: Floats) -> Floats:
-        ways = gammaln(size + 1) - gammaln(outcome + 1) - gammaln(size - outcome + 1)
-        return outcome * eta - size * np.logaddexp(0, eta) + ways
-
-    def simulate(self, mean: Floats, size: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
-        shares = np.clip(np.nan_to_num(mean / size), 0, 1)
-        return np.where(np.isnan(mean), np.nan, rng.binomial(np.nan_to_num(size).astype(np.int64), shares))

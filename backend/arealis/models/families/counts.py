@@ -5,10 +5,8 @@ import math
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.errors import InputError
 from arealis.models.compiled.jit import kernel
 from arealis.models.families.base import Family
-from arealis.panel import Panel
 
 
 @kernel
@@ -38,22 +36,6 @@ def sum_over_range(low: float, high: float, start: float, slope: float) -> tuple
 
 class Counts(Family):
     is_count = True
-
-    def __init__(self, panel: Panel, sizes: Floats | None, denominator: str) -> None:
-        super().__init__(panel)
-        if sizes is None:
-            raise InputError(
-                f"Counts need a denominator: name a column of {denominator}, or add a table of populations. "
-                f"If '{panel.outcome_name}' is already a rate, choose the gaussian family."
-            )
-        self.sizes, observed = sizes, np.nan_to_num(panel.observed)
-        self.refuse(
-            (observed < 0) | (observed != np.round(observed)),
-            f"'{panel.outcome_name}' is not a whole number of 0 or more. Correct it, or fit rates as gaussian.",
-        )
-        self.least = np.fmax(observed, self.bounds[..., 0])
-        lacking = ((self.least > 0) & ~(sizes > 0)) | ((panel.is_observed | panel.is_suppressed) & ~(sizes >= 0))
-        self.refuse(lacking, f"there is a count but no positive value of {denominator}. Supply one.")
 
     def _shrunk_rates(self) -> Floats:
         """Outcome per unit of size: each cell drawn towards the product of its region's and its period's rates."""

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from arealis import likelihoods
 from arealis.arrays import Floats
 from arealis.errors import InputError
 from arealis.models.compiled.jit import kernel, leaf
@@ -44,7 +45,7 @@ def log_range_probability(low: float, high: float, _: float, eta: float, tau: fl
     return log_mass, side * (at_near - at_far) / tau, (near * at_near - far * at_far) / tau
 
 
-class Gaussian(Family):
+class Gaussian(Family, likelihoods.Normal):
     outcome_kind = OUTCOME_KINDS["gaussian"]
     kernels = log_likelihood, log_range_probability
     words = Words(
@@ -55,7 +56,6 @@ class Gaussian(Family):
 
     def __init__(self, panel: Panel) -> None:
         super().__init__(panel)
-        self.sizes = np.ones(panel.shape)
         outcomes = self.rough_outcome[self.is_informative]
         if len(outcomes) < 2 or np.ptp(outcomes) == 0:
             raise InputError(f"'{panel.outcome_name}' does not vary, so there is nothing to model. Check the column.")
@@ -65,9 +65,6 @@ class Gaussian(Family):
         )
         self.level, self.unit = float(outcomes.mean()), float(outcomes.std(ddof=1))
         self.scale_limit = 3 * self.unit
-        weights = np.ones(len(outcomes)) if panel.population is None else panel.population[self.is_informative]
-        weights = np.nan_to_num(weights) if np.nansum(weights) > 0 else np.ones(len(outcomes))
-        self.reference = float(np.average(outcomes, weights=weights)) if outcomes.min() >= 0 else None
 
     def declare(self, parameters: ParameterList) -> None:
         priors, regions, start = parameters.priors, self.panel.regions, _NOISE_SHARE * self.unit
@@ -107,18 +104,3 @@ class Gaussian(Family):
 
     def noise_share(self, weights: Floats, noise: Floats) -> Floats:
         return np.ones_like(weights)
-
-    def mean(self, eta: Floats, size: Floats) -> Floats:
-        return eta
-
-    def variance(self, mean: Floats, size: Floats, noise: Floats) -> Floats:
-        return np.broadcast_to(noise**2, mean.shape)
-
-    def link(self, mean: Floats, size: Floats) -> Floats:
-        return mean
-
-    def log_density(self, outcome: Floats, eta: Floats, size: Floats, noise: Floats) -> Floats:
-        return -0.5 * ((outcome - eta) / noise) ** 2 - np.log(noise * np.sqrt(2 * np.pi))
-
-    def simulate(self, mean: Floats, size: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
-        return mean + noise * rng.standard_normal(mean.shape, dtype=np.float32)

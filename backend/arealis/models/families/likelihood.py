@@ -27,7 +27,7 @@ def family_of(spec: Spec) -> type[Family]:
     return FAMILIES[spec.family or "poisson"]
 
 
-class Observations(NamedTuple):
+class CellData(NamedTuple):
     family: int
     outcome: Floats  # (cells,) 0 where not observed, as is the size
     sizes: Floats
@@ -36,16 +36,16 @@ class Observations(NamedTuple):
     bounds: Floats  # (censored, 3): low, high, size
 
 
-def observations_of(family: Family) -> Observations:
+def observations_of(family: Family) -> CellData:
     outcome, sizes = (np.where(family.is_observed, grid, 0.0).ravel() for grid in (family.panel.observed, family.sizes))
     noise, censored = family.noise if np.ptp(family.noise) else family.noise[:1], family.is_censored
-    return Observations(
+    return CellData(
         _CLASSES.index(type(family)), outcome, sizes, noise, np.flatnonzero(censored), family.bounds[censored]
     )
 
 
 @kernel
-def log_likelihood(data: Observations, values: Floats, eta: Floats, value_gradient: Floats) -> tuple[float, Floats]:
+def log_likelihood(data: CellData, values: Floats, eta: Floats, value_gradient: Floats) -> tuple[float, Floats]:
     """The log likelihood of `eta` (cells,) and its gradient there, the score."""
     score, total, run = np.empty(len(eta)), 0.0, len(eta) // len(data.noise)
     for index, noise in enumerate(data.noise):
@@ -73,7 +73,7 @@ def log_range_probabilities(family: int, bounds: Floats, eta: Floats, noise: Flo
 
 
 @kernel
-def by_cell(data: Observations, values: Floats, eta: Floats) -> Floats:
+def by_cell(data: CellData, values: Floats, eta: Floats) -> Floats:
     """(3, cells): each cell's log likelihood, and its derivatives in eta and in the noise. Slower than their sum."""
     found, run = np.empty((3, len(eta))), len(eta) // len(data.noise)
     outcome, sizes, score, bounds = data.outcome, data.sizes, found[1], data.bounds

@@ -10,8 +10,8 @@ Unlike the form with gamma functions, this stays accurate as the dispersion fall
 import math
 
 import numpy as np
-from scipy.special import betaln, xlogy
 
+from arealis import likelihoods
 from arealis.arrays import Floats
 from arealis.models.compiled.jit import kernel, leaf
 from arealis.models.compiled.simd import WIDTH, each, exponential, load_some, logarithm, store_some, total
@@ -109,7 +109,7 @@ def log_range_probability(low: float, high: float, size: float, eta: float, nois
     return log_peak + log_sum, (mean_within - mean) * damping, 2.0 * noise * by_a
 
 
-class NegativeBinomial(Poisson):
+class NegativeBinomial(Poisson, likelihoods.NegativeBinomial):
     kernels = log_likelihood, log_range_probability
     words = Poisson.words._replace(
         choice="Counts that are noisier than chance (negative binomial)",
@@ -122,18 +122,3 @@ class NegativeBinomial(Poisson):
 
     def noise_share(self, weights: Floats, noise: Floats) -> Floats:
         return np.minimum(weights * noise**2, 1)
-
-    def variance(self, mean: Floats, size: Floats, noise: Floats) -> Floats:
-        return mean + (noise * mean) ** 2
-
-    def log_density(self, outcome: Floats, eta: Floats, size: Floats, noise: Floats) -> Floats:
-        shape, odds = noise**-2.0, noise**2 * self.mean(eta, size)
-        # Many cells against the same draws of the noise: the beta function is dear, and the counts repeat.
-        is_table = np.ndim(noise) == np.ndim(outcome) == 2 and len(noise) == outcome.shape[1] == 1
-        counts, rows = np.unique(outcome, return_inverse=True, axis=0) if is_table else (outcome, ...)
-        ways = (-np.log(counts + shape) - betaln(counts + 1, shape))[rows]
-        return ways + xlogy(outcome, odds) - (outcome + shape) * np.log1p(odds)
-
-    def simulate(self, mean: Floats, size: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
-        variance = np.maximum(noise, 1e-6) ** 2
-        return super().simulate(mean * rng.gamma(1 / variance, variance, mean.shape), size, noise, rng)

@@ -3,14 +3,13 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln, xlogy
 
+from arealis import likelihoods
 from arealis.arrays import Floats
 from arealis.models.compiled.jit import kernel, leaf
 from arealis.models.compiled.simd import WIDTH, each, exponential, load_some, store_some, total
 from arealis.models.families.base import Words
 from arealis.models.families.counts import Counts, sum_over_range
-from arealis.panel import Panel
 from arealis.spec import OUTCOME_KINDS
 
 
@@ -33,7 +32,7 @@ def log_range_probability(low: float, high: float, size: float, eta: float, nois
     return peak * (math.log(size) + eta) - mean - math.lgamma(peak + 1.0) + log_sum, mean_within - mean, 0.0
 
 
-class Poisson(Counts):
+class Poisson(Counts, likelihoods.Poisson):
     outcome_kind = OUTCOME_KINDS["poisson"]
     kernels = log_likelihood, log_range_probability
     words = Words(
@@ -42,23 +41,5 @@ class Poisson(Counts):
         *("the expected count", "risk", "Relative risk", "expected count"),
     )
 
-    def __init__(self, panel: Panel) -> None:
-        super().__init__(panel, panel.expected, "expected counts or populations")
-
     def rough_eta(self) -> Floats:
         return np.log(self._shrunk_rates())
-
-    def mean(self, eta: Floats, size: Floats) -> Floats:
-        return size * np.exp(eta)
-
-    def variance(self, mean: Floats, size: Floats, noise: Floats) -> Floats:
-        return mean
-
-    def link(self, mean: Floats, size: Floats) -> Floats:
-        return np.log(mean / size)
-
-    def log_density(self, outcome: Floats, eta: Floats, size: Floats, noise: Floats) -> Floats:
-        return outcome * eta - size * np.exp(eta) + (xlogy(outcome, size) - gammaln(outcome + 1))
-
-    def simulate(self, mean: Floats, size: Floats, noise: Floats, rng: np.random.Generator) -> Floats:
-        return np.where(np.isnan(mean), np.nan, rng.poisson(np.fmin(mean, 1e15)))

@@ -37,7 +37,7 @@ class CompiledField(NamedTuple):
 
 
 class Posterior(NamedTuple):
-    observations: likelihood.Observations
+    observations: likelihood.CellData
     classes: classes.Classes
     parameters: transforms.Parameters
     coefficients: coefficients.Coefficients
@@ -63,7 +63,7 @@ def append(box: list[Any], item: Any) -> None:
 
 @kernel
 def log_likelihood(
-    data: likelihood.Observations, latent: classes.Classes, values: Floats, eta: Floats, by_value: Floats
+    data: likelihood.CellData, latent: classes.Classes, values: Floats, eta: Floats, by_value: Floats
 ) -> tuple[float, Floats]:
     if len(latent.gaps):
         return classes.log_likelihood(latent, data, values, eta, by_value)

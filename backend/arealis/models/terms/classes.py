@@ -18,7 +18,7 @@ from scipy import sparse
 from arealis.arrays import NO_INTS, Floats, Ints
 from arealis.models.compiled.jit import kernel
 from arealis.models.draws import Draws
-from arealis.models.families.likelihood import Observations, by_cell
+from arealis.models.families.likelihood import CellData, by_cell
 from arealis.models.parameters import Prior
 from arealis.models.terms.autoregressive import Autoregressive
 from arealis.models.terms.base import Estimates, Setting, Term
@@ -48,7 +48,7 @@ def chances_of(count: int, delta: float) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _filter(classes: Classes, data: Observations, values: Floats, eta: Floats) -> tuple[float, Floats, list[Floats]]:
+def _filter(classes: Classes, data: CellData, values: Floats, eta: Floats) -> tuple[float, Floats, list[Floats]]:
     """The log likelihood, P(class | data so far) as (series, steps, classes), and `by_cell` in each class."""
     count, periods, shifted = len(classes.gaps) + 1, len(classes.steps), np.empty(len(eta))
     in_class = []
@@ -106,7 +106,7 @@ def _smooth(chances: Floats, slopes: Floats, shares: Floats) -> float:
 
 @kernel
 def log_likelihood(
-    classes: Classes, data: Observations, values: Floats, eta: Floats, value_gradient: Floats
+    classes: Classes, data: CellData, values: Floats, eta: Floats, value_gradient: Floats
 ) -> tuple[float, Floats]:
     """With the classes summed out. Each gradient is its mean over the classes given the data (Fisher's identity)."""
     total, shares, in_class = _filter(classes, data, values, eta)
@@ -149,7 +149,7 @@ class LatentClasses(Term):
         )
         self.prior = Classes(gaps, parameters.add("delta", "positive", Prior("uniform", (1, 10)), 4), setting.steps)
 
-    def draw(self, data: Observations, values: Floats, eta: Floats, rng: np.random.Generator) -> Ints:
+    def draw(self, data: CellData, values: Floats, eta: Floats, rng: np.random.Generator) -> Ints:
         """The classes (regions, steps) given the rest of eta, from the last period backwards."""
         filtered = _filter(self.prior, data, values, eta)[1]
         chances, drawn = chances_of(filtered.shape[2], values[self.prior.delta])[0], [_choose(filtered[:, -1], rng)]
@@ -157,7 +157,7 @@ class LatentClasses(Term):
             drawn.append(_choose(filtered[:, t] * chances[:-1, drawn[-1]].T, rng))
         return np.column_stack(drawn[::-1])
 
-    def record(self, data: Observations, values: Floats, eta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
+    def record(self, data: CellData, values: Floats, eta: Floats, rng: np.random.Generator) -> dict[str, Floats]:
         return {"class": self.draw(data, values, eta, rng)[:, self.prior.steps].astype(float)}
 
     def levels(self, values: Floats) -> Floats:

@@ -5,11 +5,9 @@ import pandas as pd
 
 from arealis.arrays import Floats
 from arealis.models import Family
-from arealis.results.forecasts.blend import Blend
 from arealis.results.forecasts.forecaster import Forecaster, periods_after
-from arealis.results.forecasts.history import History
-from arealis.results.forecasts.spread import Predictive
 from arealis.spec import Spec
+from arealis.surveillance.blend import Blend, History, Predictive
 
 _BAND = np.array([0.5, 0.025, 0.975])
 _EVEN_LEVELS = (np.arange(200) + 0.5) / 200

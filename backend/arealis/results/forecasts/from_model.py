@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from arealis.arrays import Floats
-from arealis.models import has_full_year
 from arealis.results.forecasts.forecaster import Forecaster, periods_after
 from arealis.results.posterior import Block, Posterior
 from arealis.results.risk import risk_and_prediction
+from arealis.season import has_full_year
 
 
 class ModelForecaster(Forecaster):

@@ -5,16 +5,8 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from arealis.arrays import Floats
 from arealis.results.forecasts.forecaster import Forecaster, periods_after
-
-LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
-
-
-def weighted_interval_score(quantiles: Floats, truth: Floats) -> Floats:
-    """Twice the mean pinball loss. `quantiles` has `LEVELS` as a further, last axis."""
-    errors = truth[..., None] - quantiles
-    return 2 * np.maximum(LEVELS * errors, (LEVELS - 1) * errors).mean(axis=-1)
+from arealis.surveillance.blend import LEVELS
 
 
 def hub_table(forecaster: Forecaster, horizon: int, target: str | None = None) -> pd.DataFrame:

@@ -12,11 +12,11 @@ from scipy.sparse.linalg import LinearOperator, cg
 from scipy.special import expit
 
 from arealis.arrays import Floats, Ints
-from arealis.results.signals.outcomes import Outcome
-from arealis.results.signals.scatter import Scatter
-from arealis.results.signals.scores import Information, Scores, Sums, signed_root
-from arealis.results.signals.series import Covariance, Mode, Prior, find_mode
-from arealis.results.signals.shapes import Calendar, Shapes
+from arealis.surveillance.signals.outcomes import Outcome
+from arealis.surveillance.signals.scatter import Scatter
+from arealis.surveillance.signals.scores import Information, Scores, Sums, signed_root
+from arealis.surveillance.signals.series import Covariance, Mode, Prior, find_mode
+from arealis.surveillance.signals.shapes import Calendar, Shapes
 
 NOISE, NOISE_POWER, RANGE, FIELD, FIRST_TERM = range(5)  # places in a vector of log scales
 _NUDGE = 0.01

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import gammaincinv, ndtri
 
 from arealis.arrays import Bools, Floats
-from arealis.results.signals.evidence import signal_columns
-from arealis.results.signals.outcomes import Outcome, Proportions
-from arealis.results.signals.search import Search
-from arealis.results.signals.series import Mode, find_mode
-from arealis.results.signals.shapes import Group, Shapes
+from arealis.surveillance.signals.evidence import signal_columns
+from arealis.surveillance.signals.outcomes import Outcome, Proportions
+from arealis.surveillance.signals.search import Search
+from arealis.surveillance.signals.series import Mode, find_mode
+from arealis.surveillance.signals.shapes import Group, Shapes
 
 _Z_95 = float(ndtri(0.975))
 

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.models import Family
+from arealis.observations import Observations
+from arealis.season import shortest_cycle
 
-_CYCLES = {"quarter": 4, "month": 12, "week": 365.25 / 7, "day": 7}
 _SHIFT_SDS = 20  # so far from zero, a logarithm is as good as straight
 
 
@@ -72,8 +72,8 @@ class History:
     has_trials: bool
 
     @classmethod
-    def of(cls, family: Family) -> "History":
-        panel = family.panel
+    def of(cls, seen: Observations) -> "History":
+        panel = seen.panel
         places = np.append(0, np.cumsum(np.maximum(np.round(np.diff(panel.timeline.times)), 1))).astype(int)
 
         def on_grid(values: Floats) -> Floats:
@@ -81,18 +81,18 @@ class History:
             grid[:, places] = values
             return grid
 
-        exact = np.where(family.is_observed, panel.observed, np.nan)
-        low, high = (on_grid(np.where(family.is_censored, family.bounds[..., end], exact)) for end in (0, 1))
-        units = Units() if family.is_count else Units.of_measurements((low + high) / 2)
-        sizes = pd.DataFrame(on_grid(np.where(family.sizes > 0, family.sizes, np.nan)))
+        exact = np.where(seen.is_observed, panel.observed, np.nan)
+        low, high = (on_grid(np.where(seen.is_censored, seen.bounds[..., end], exact)) for end in (0, 1))
+        units = Units() if seen.is_count else Units.of_measurements((low + high) / 2)
+        sizes = pd.DataFrame(on_grid(np.where(seen.sizes > 0, seen.sizes, np.nan)))
         return cls(
             np.maximum(units.counts(low), 0),
             units.counts(high),
             sizes.ffill(axis=1).fillna(1.0).to_numpy(),
             panel.neighbours,
-            _CYCLES.get(panel.timeline.frequency, 0),
+            shortest_cycle(panel.timeline),
             units,
-            family.outcome_kind == "count out of trials",
+            seen.outcome_kind == "count out of trials",
         )
 
     @property

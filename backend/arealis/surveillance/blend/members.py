@@ -6,8 +6,8 @@ Sums run forward in time, so one pass gives the forecast from every period, each
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.results.forecasts.history import History, delayed, ratio, running_sum
-from arealis.results.forecasts.predictors import OFFSET, Predictor, Predictors, log
+from arealis.surveillance.blend.history import History, delayed, ratio, running_sum
+from arealis.surveillance.blend.predictors import OFFSET, Predictor, Predictors, log
 
 _PRIOR_SD, _SHARED_PRIOR_SD = 0.3, 1.0
 _RECORD_MEMORY, _RECORD_POWER = 0.99, 6

@@ -7,10 +7,10 @@ from scipy.sparse.csgraph import connected_components
 
 from arealis.arrays import Ints
 from arealis.panel import Panel
-from arealis.results.signals.multiplicity import adjusted
-from arealis.results.signals.search import Search
-from arealis.results.signals.shapes import KINDS
-from arealis.results.signals.sizes import measure
+from arealis.surveillance.signals.multiplicity import adjusted
+from arealis.surveillance.signals.search import Search
+from arealis.surveillance.signals.shapes import KINDS
+from arealis.surveillance.signals.sizes import measure
 
 _RATIOS = ("ratio", "ratio_lower", "ratio_upper")
 SIGNAL_COLUMNS: dict[str, type] = {

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.results.signals.scores import Scores
-from arealis.results.signals.variances import evenly
+from arealis.surveillance.signals.scores import Scores
+from arealis.surveillance.signals.variances import evenly
 
 _AROUND = 18
 _CLUSTER_SIZES = (2, 3, 5, 8)

@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from arealis.arrays import Floats, Ints
 from arealis.errors import UnavailableError
-from arealis.results.forecasts.blend import Blend
-from arealis.results.forecasts.history import History, delayed, ratio, running_sum
-from arealis.results.forecasts.hub import LEVELS, weighted_interval_score
+from arealis.surveillance.blend.history import History, delayed, ratio, running_sum
+from arealis.surveillance.blend.issuing import Blend
+from arealis.surveillance.blend.scoring import LEVELS, weighted_interval_score
 
 MOST_TESTED_STEPS = 60
 _MOST_DATES, _FEW_DATES = 104, 8

@@ -6,8 +6,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.results.signals.outcomes import Counts, Outcome
-from arealis.results.signals.scatter import pooled_scale
+from arealis.surveillance.signals.outcomes import Counts, Outcome
+from arealis.surveillance.signals.scatter import pooled_scale
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.ndimage import convolve1d
 
 from arealis.arrays import Floats
-from arealis.results.forecasts.history import History, delayed, ratio, running_sum
+from arealis.surveillance.blend.history import History, delayed, ratio, running_sum
 
 OFFSET = 2.0  # below about this count, effects add rather than multiply
 _MEMORIES, _LONG_MEMORY = (0.5, 0.8, 0.95), 0.99

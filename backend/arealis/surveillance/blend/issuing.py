@@ -5,10 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.results.forecasts.history import History, delayed, ratio, running_sum
-from arealis.results.forecasts.members import centres
-from arealis.results.forecasts.predictors import Predictors
-from arealis.results.forecasts.spread import Predictive, scales
+from arealis.surveillance.blend.history import History, delayed, ratio, running_sum
+from arealis.surveillance.blend.members import centres
+from arealis.surveillance.blend.predictors import Predictors
+from arealis.surveillance.blend.spread import Predictive, scales
 
 _MOST_WIDENING, _MOST_TIMES_PEAK = 2.0, 100
 _MOST_SET_ASIDE = 2

@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from arealis.panel import Panel
-from arealis.results.signals.scores import signed_root
-from arealis.results.signals.search import Search
-from arealis.results.signals.shapes import Group, Shapes
+from arealis.surveillance.signals.scores import signed_root
+from arealis.surveillance.signals.search import Search
+from arealis.surveillance.signals.shapes import Group, Shapes
 
 DETECTION_POWER = 0.8
 DETECTABLE_COLUMNS: dict[str, type] = {"region": str, "kind": str, "periods": int, "rise": float}

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.results.signals.background import Background
-from arealis.results.signals.scores import Information, Sums
-from arealis.results.signals.series import Covariance
-from arealis.results.signals.shapes import SHARES, Group, Shapes
+from arealis.surveillance.signals.background import Background
+from arealis.surveillance.signals.scores import Information, Sums
+from arealis.surveillance.signals.series import Covariance
+from arealis.surveillance.signals.shapes import SHARES, Group, Shapes
 
 _CLUSTERS_SHARE = 0.25
 _DRAWS = 100

@@ -6,9 +6,10 @@ from typing import ClassVar, Self
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.special import expit, gammaln, logit, logsumexp, xlogy
+from scipy.special import logsumexp
 
 from arealis.arrays import Bools, Floats, Ints
+from arealis.likelihoods import Binomial, Likelihood, Poisson
 
 _MOST_HIDDEN_VALUES = 64
 
@@ -81,6 +82,7 @@ class Counts(Outcome):
     """Poisson about `size` times exp(predictor)."""
 
     widest_effect = 4.0
+    law: ClassVar[Likelihood] = Poisson()
 
     @classmethod
     def of(cls, observed: Floats, size: Floats, low: Floats, high: Floats) -> Self:
@@ -107,10 +109,10 @@ class Counts(Outcome):
         return np.log((self.value + 1) / (self.size + 1 / own))
 
     def mean(self, predictor: Floats) -> Floats:
-        return self.size * np.exp(predictor)
+        return self.law.mean(predictor, self.size)
 
     def variance(self, mean: Floats) -> Floats:
-        return mean
+        return self.law.variance(mean, np.maximum(self.size, 1))
 
     def completed(self, predictor: Floats) -> Floats:
         return np.where(self.is_suppressed, self.mean(predictor) + self.likelihood(predictor)[1], self.value)
@@ -126,7 +128,8 @@ class Counts(Outcome):
             width = int(min((high - low).max() + 1, _MOST_HIDDEN_VALUES))
             first = np.maximum(np.minimum(np.round(mean[hidden, None]) - width // 2, high - width + 1), low)
             values = first + np.arange(width, dtype=float)
-            chances = np.where(values <= high, self._log_chance(values, mean[hidden, None], size), -np.inf)
+            eta = self.law.link(mean[hidden, None], size)
+            chances = np.where(values <= high, self.law.log_density(values, eta, size), -np.inf)
             total = logsumexp(chances, axis=1, keepdims=True)
             chances = np.exp(chances - total)
             centre = (chances * values).sum(axis=1)
@@ -137,34 +140,25 @@ class Counts(Outcome):
     def _deviance(self, mean: Floats) -> Floats:
         return 2 * (_divergence(self.value, mean) - self.value + mean)
 
-    def _log_chance(self, values: Floats, mean: Floats, size: Floats) -> Floats:
-        return values * np.log(mean) - mean - gammaln(values + 1)
-
 
 class Proportions(Counts):
     """Binomial in `size` trials, on the scale of log odds."""
+
+    law = Binomial()
 
     def skew(self) -> Floats:
         return 1 - 2 * self.value.sum(axis=1, keepdims=True) / np.maximum(self.size.sum(axis=1, keepdims=True), 1)
 
     def start(self) -> Floats:
-        return logit(np.minimum(np.exp(super().start()), 0.99))
+        return self.law.link(np.minimum(np.exp(super().start()), 0.99), np.ones(1))
 
     def mean(self, predictor: Floats) -> Floats:
-        return self.size * expit(np.minimum(predictor, 25))
-
-    def variance(self, mean: Floats) -> Floats:
-        return mean * (1 - mean / np.maximum(self.size, 1))
+        return super().mean(np.minimum(predictor, 25))
 
     def _deviance(self, mean: Floats) -> Floats:
         return 2 * (
             _divergence(self.value, mean) + _divergence(np.maximum(self.size - self.value, 0), self.size - mean)
         )
-
-    def _log_chance(self, values: Floats, mean: Floats, size: Floats) -> Floats:
-        failures = np.maximum(size - values, 0)
-        ways = gammaln(size + 1) - gammaln(values + 1) - gammaln(failures + 1)
-        return np.where(values <= size, ways + xlogy(values, mean / size) + xlogy(failures, 1 - mean / size), -np.inf)
 
 
 def _divergence(count: Floats, mean: Floats) -> Floats:

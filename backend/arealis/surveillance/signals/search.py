@@ -7,12 +7,12 @@ from itertools import compress
 import numpy as np
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.results.signals.background import Background, Terms
-from arealis.results.signals.evidence import Signal, signal_columns, weigh
-from arealis.results.signals.multiplicity import Multiplicity, adjusted
-from arealis.results.signals.neighbourhoods import Dependence, Neighbourhoods
-from arealis.results.signals.shapes import Group, Shapes
-from arealis.results.signals.variances import Variances, first_guess
+from arealis.surveillance.signals.background import Background, Terms
+from arealis.surveillance.signals.evidence import Signal, signal_columns, weigh
+from arealis.surveillance.signals.multiplicity import Multiplicity, adjusted
+from arealis.surveillance.signals.neighbourhoods import Dependence, Neighbourhoods
+from arealis.surveillance.signals.shapes import Group, Shapes
+from arealis.surveillance.signals.variances import Variances, first_guess
 
 _MOST_ESTIMATES, _MOST_ROUNDS, _MOST_A_REGION = 2, 8, 8
 _SUSPECT_SHARE = 0.25  # of the regions, whose strongest shape is set aside while the variances are first estimated

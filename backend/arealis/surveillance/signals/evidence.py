@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import ndtri_exp, stdtr
 
 from arealis.arrays import Bools, Floats, Ints
-from arealis.results.signals.background import Background, Scorer
-from arealis.results.signals.neighbourhoods import Dependence, Neighbourhoods, with_rest, zone_mean
-from arealis.results.signals.series import find_mode
-from arealis.results.signals.shapes import Shapes
-from arealis.results.signals.variances import Variances, evenly
+from arealis.surveillance.signals.background import Background, Scorer
+from arealis.surveillance.signals.neighbourhoods import Dependence, Neighbourhoods, with_rest, zone_mean
+from arealis.surveillance.signals.series import find_mode
+from arealis.surveillance.signals.shapes import Shapes
+from arealis.surveillance.signals.variances import Variances, evenly
 
 # The log likelihood ratio with which a region must share a cluster's change, within the zone tested and beside it.
 _MEMBER_WITHIN, _MEMBER_BESIDE = 1.5, 5.0

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from arealis.arrays import Floats, Ints
-from arealis.results.signals.series import Covariance
-from arealis.results.signals.shapes import Calendar, Shapes
+from arealis.surveillance.signals.series import Covariance
+from arealis.surveillance.signals.shapes import Calendar, Shapes
 
 
 def _tails(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit, softmax
 
 from arealis.arrays import Floats
-from arealis.results.forecasts.history import History, Units, delayed, ratio, running_sum
+from arealis.surveillance.blend.history import History, Units, delayed, ratio, running_sum
 
 _SCALE_PER_SD, _MEAN_ERROR = np.sqrt(3) / np.pi, 2 * np.log(2)  # of the standard logistic
 # A count's variance is a sum of three parts, which grow as the count, its square, and a power between.

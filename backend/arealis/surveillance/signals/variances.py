@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from arealis.arrays import Floats, Ints
-from arealis.results.signals.background import FIRST_TERM, NOISE_POWER, RANGE, Background, Terms
-from arealis.results.signals.series import Covariance, Mode, find_mode
+from arealis.surveillance.signals.background import FIRST_TERM, NOISE_POWER, RANGE, Background, Terms
+from arealis.surveillance.signals.series import Covariance, Mode, find_mode
 
 _MOST_CELLS = 30_000  # a sample of regions this large settles a handful of variances
 _PRIOR_SD = 1.5

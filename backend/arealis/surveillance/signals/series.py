@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from arealis.arrays import Floats, Ints
-from arealis.results.signals.outcomes import Outcome
+from arealis.surveillance.signals.outcomes import Outcome
 
 _LONGEST_STEP = 2.0
 

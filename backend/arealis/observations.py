@@ -1,0 +1,96 @@
+"""Private: the one account of a panel's outcome that the sampler and every surveillance method read."""
+
+from functools import cached_property
+
+import numpy as np
+
+from arealis.arrays import Bools, Floats
+from arealis.errors import InputError
+from arealis.panel import Panel
+from arealis.spec import OutcomeKind
+
+
+class Observations:
+    """Which cells say something, within what bounds and against what exposure. Grids are (regions, periods).
+
+    Building one raises InputError for values that an outcome of this kind cannot have.
+    """
+
+    outcome_kind: OutcomeKind
+    sizes: Floats  # the expected count or the number of trials; 1 for a measurement
+
+    def __init__(self, panel: Panel, outcome_kind: OutcomeKind = "count") -> None:
+        self.panel, self.outcome_kind = panel, outcome_kind
+        self.is_count = outcome_kind != "measurement"
+        if outcome_kind == "count":
+            self._take_counts(panel.expected, "expected counts or populations")
+        elif outcome_kind == "count out of trials":
+            self._take_counts(panel.population, "populations (the number of trials)")
+            trials = np.where(self.is_informative, self.sizes, 0)
+            self.refuse(self._least > trials, "the count exceeds the population. Correct it, or choose poisson.")
+            self.refuse(trials != np.round(trials), "the population is not whole. Round it, or choose poisson.")
+        else:
+            self.sizes = np.ones(panel.shape)
+
+    def _take_counts(self, sizes: Floats | None, denominator: str) -> None:
+        panel = self.panel
+        if sizes is None:
+            raise InputError(
+                f"Counts need a denominator: name a column of {denominator}, or add a table of populations. "
+                f"If '{panel.outcome_name}' is already a rate, choose the gaussian family."
+            )
+        self.sizes, observed = sizes, np.nan_to_num(panel.observed)
+        self.refuse(
+            (observed < 0) | (observed != np.round(observed)),
+            f"'{panel.outcome_name}' is not a whole number of 0 or more. Correct it, or fit rates as gaussian.",
+        )
+        lacking = ((self._least > 0) & ~(sizes > 0)) | ((panel.is_observed | panel.is_suppressed) & ~(sizes >= 0))
+        self.refuse(lacking, f"there is a count but no positive value of {denominator}. Supply one.")
+
+    @property
+    def _least(self) -> Floats:
+        return np.fmax(np.nan_to_num(self.panel.observed), self.bounds[..., 0])
+
+    @cached_property
+    def is_observed(self) -> Bools:
+        return self.panel.is_observed & (self.sizes > 0)
+
+    @cached_property
+    def is_censored(self) -> Bools:
+        return self.panel.is_suppressed & (self.sizes > 0)
+
+    @property
+    def is_informative(self) -> Bools:
+        return self.is_observed | self.is_censored
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """(regions, periods, 3): low, high and size. The first two are NaN unless the cell is suppressed."""
+        unknown = np.full(self.panel.shape, np.nan)
+        low, high = self.panel.suppressed_low, self.panel.suppressed_high
+        return np.stack([unknown if low is None else low, unknown if high is None else high, self.sizes], axis=-1)
+
+    @cached_property
+    def rough_outcome(self) -> Floats:
+        """The outcome with suppressed cells at the middle of their range, and NaN where there is none."""
+        middle = np.where(self.is_censored, self.bounds[..., :2].mean(axis=-1), np.nan)
+        return np.where(self.is_observed, self.panel.observed, middle)
+
+    @cached_property
+    def reference(self) -> float | None:
+        """The outcome per unit of size at which relative risk is 1. None if the outcome is no rate."""
+        if self.outcome_kind == "count":
+            return 1.0
+        if self.is_count:
+            trials = np.where(self.is_informative, self.sizes, 0)
+            return float(np.nansum(np.minimum(self.rough_outcome, trials)) / max(trials.sum(), 1)) or None
+        outcomes, population = self.rough_outcome[self.is_informative], self.panel.population
+        weights = np.ones(len(outcomes)) if population is None else population[self.is_informative]
+        weights = np.nan_to_num(weights) if np.nansum(weights) > 0 else np.ones(len(outcomes))
+        return float(np.average(outcomes, weights=weights)) if outcomes.min() >= 0 else None
+
+    def refuse(self, faulty: Bools, fault: str) -> None:
+        if faulty.any():
+            (region, period), panel = np.argwhere(faulty)[0], self.panel
+            others = f" and {faulty.sum() - 1} other cells" if faulty.sum() > 1 else ""
+            raise InputError(f"Region {panel.regions[region]} in {panel.timeline.labels[period]}{others}: {fault}")

@@ -1,0 +1,1 @@
+"""Private: what needs the counts and no draws. Each method reads a panel through `arealis.observations`."""

@@ -6,6 +6,7 @@ work at a time, and is used again only while it stays small, since starting one 
 """
 
 import atexit
+import importlib
 import os
 import pickle
 import subprocess
@@ -48,9 +49,9 @@ class EndedError(Exception):
 
 
 class _Process:
-    def __init__(self) -> None:
+    def __init__(self, preload: str) -> None:
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({os.getpid()})"],
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({os.getpid()}, {preload!r})"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,  # a library's complaint may quote the data
@@ -113,20 +114,20 @@ class _Process:
             pass
 
 
-def start_ahead() -> None:
-    """Have a process load its libraries while the caller does something else."""
+def start_ahead(preload: str) -> None:
+    """Have a process import the module `preload` while the caller does something else."""
     with _idle_lock:
         if not _idle:
-            _idle.append(_Process())
+            _idle.append(_Process(preload))
 
 
-def run_capped(work: Callable[[], Result], most_bytes: float, most_seconds: float) -> Result:
-    """`work`, which must pickle, done in another process. Its InputError is raised here."""
+def run_capped(work: Callable[[], Result], most_bytes: float, most_seconds: float, preload: str = __name__) -> Result:
+    """`work`, which must pickle, done in another process, which first imports `preload`. Its InputError is raised here."""
     with _turns, tempfile.TemporaryDirectory(prefix="arealis-", ignore_cleanup_errors=True) as scratch:
         request = pickle.dumps((work, scratch))
         with _idle_lock:
-            process = _idle.pop() if _idle else _Process()
-        if not process.accepts(request) and not (process := _Process()).accepts(request):
+            process = _idle.pop() if _idle else _Process(preload)
+        if not process.accepts(request) and not (process := _Process(preload)).accepts(request):
             raise RuntimeError("The process that reads files did not start.")
         reusable = False
         try:
@@ -149,7 +150,7 @@ def end_idle() -> None:
             _idle.pop().end()
 
 
-def serve(asker: int) -> None:
+def serve(asker: int, preload: str) -> None:
     """The other process: requests on standard input, answers on standard output."""
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
@@ -171,7 +172,7 @@ def serve(asker: int) -> None:
 
     threading.Thread(target=end_when_unwanted, daemon=True).start()
     with loading():
-        import arealis.intake  # noqa: F401
+        importlib.import_module(preload)
 
     while requests.peek(1):
         with working:

@@ -96,7 +96,7 @@ def gather(
     further: dict[str, Path | None],
     names_model: bool = False,
 ) -> Inputs:
-    capped.start_ahead()
+    capped.start_ahead("arealis.intake")
     for path in (table, regions, spec_file, *further.values()):
         if path and not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")

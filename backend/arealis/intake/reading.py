@@ -79,7 +79,7 @@ def _within_limits(work: Callable[[float], Read], given: list[Path], allowance: 
     names = listed(path.name for path in given)
     advice = f"Use fewer rows or columns, or a simpler map. {limits.MORE_ALLOWED}"
     try:
-        return capped.run_capped(partial(work, allowance), most_bytes, most_seconds)
+        return capped.run_capped(partial(work, allowance), most_bytes, most_seconds, __name__)
     except capped.OverMemoryError:
         raise InputError(
             f"Reading {names} takes more memory than the limit of {most_bytes / 2**20:,.0f} MB. {advice}"

@@ -44,20 +44,22 @@ def _revisions(before: Panel, after: Panel) -> pd.DataFrame:
 
 def _signal_changes(before: pd.DataFrame, after: pd.DataFrame, panel: Panel, last_period: str) -> pd.DataFrame:
     """Rows are of one signal if they share a region, a direction and a period. A withdrawn one keeps its values."""
-    position = {label: at for at, label in enumerate(panel.timeline.labels)}
+    position = pd.Index(panel.timeline.labels)
     before, after = (
-        table.assign(first=table["start"].map(position), last=table["end"].map(position), row=table.index)
+        table.assign(
+            first=position.get_indexer(table["start"]), last=position.get_indexer(table["end"]), row=table.index
+        )
         for table in (before[before["start"].isin(position)], after)
     )
     pairs = after.merge(before, on=["region", "direction"], suffixes=("", "_before"))
     pairs = pairs[(pairs["first"] <= pairs["last_before"]) & (pairs["first_before"] <= pairs["last"])]
     was_known, was_ongoing = after["row"].isin(pairs["row"]), after["row"].isin(pairs["row"][pairs["ongoing_before"]])
-    is_recent = after["ongoing"] | (after["last"] > position[last_period])
+    is_recent = after["ongoing"] | (after["last"] > position.get_loc(last_period))
     cases = [was_ongoing & after["ongoing"], was_ongoing, is_recent, ~was_known]
     after["change"] = np.select(cases, ["continues", "ended", "began", "found"], "")
     withdrawn = before[~before["row"].isin(pairs["row_before"])].assign(change="withdrawn", signal=0)
     table = pd.concat([after[after["change"] != ""], withdrawn]).astype({"change": str})
     table = table.sort_values(
-        "change", key=lambda changes: changes.map(_CHANGES.index), kind="stable", ignore_index=True
+        "change", key=lambda changes: pd.Index(_CHANGES).get_indexer(changes), kind="stable", ignore_index=True
     )
     return table[["change", *table.columns.drop(["change", "first", "last", "row"])]]

@@ -122,7 +122,7 @@ def start_ahead(preload: str) -> None:
 
 
 def run_capped(work: Callable[[], Result], most_bytes: float, most_seconds: float, preload: str = __name__) -> Result:
-    """`work`, which must pickle, done in another process, which first imports `preload`. Its InputError is raised here."""
+    """`work`, which must pickle, done in a process that first imports `preload`. Its InputError is raised here."""
     with _turns, tempfile.TemporaryDirectory(prefix="arealis-", ignore_cleanup_errors=True) as scratch:
         request = pickle.dumps((work, scratch))
         with _idle_lock:

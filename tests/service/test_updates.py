@@ -12,8 +12,8 @@ def first(server):
     return server.wait_for(submit(server.client, upload(server.client, EARLIER), BRIEF | {"covariates": ["pm10"]}))
 
 
-def update(server, fit, table):
-    return server.client.post(f"/fits/{fit['id']}/updates", files={"table": ("newer.csv", table)})
+def update(server, fit, table, **options):
+    return server.client.post(f"/fits/{fit['id']}/updates", files={"table": ("newer.csv", table)}, **options)
 
 
 def test_a_table_that_does_not_match_leaves_nothing_behind(server, first):
@@ -24,6 +24,18 @@ def test_a_table_that_does_not_match_leaves_nothing_behind(server, first):
         assert reason in refusal.json()["error"]["message"]
     assert server.client.get("/datasets").json()["total"] == before
     assert "not an update" in server.client.get(f"/fits/{first['id']}/revisions").json()["error"]["message"]
+
+
+def test_a_large_table_sent_twice_under_one_key_is_one_update(server, first):
+    header, *rows = NEWER.splitlines()
+    large = "\n".join([f"{header},note", *(f"{row},{'x' * 120_000}" for row in rows)])
+    assert len(large) > 2 * 2**20
+    key, before = {"Idempotency-Key": "october"}, server.client.get("/datasets").json()["total"]
+    once, again = (update(server, first, large, headers=key).raise_for_status().json()["id"] for _ in range(2))
+    assert once == again
+    assert update(server, first, NEWER, headers=key).status_code == 409
+    assert server.client.get("/datasets").json()["total"] == before + 1
+    server.client.post(f"/fits/{once}/cancel")
 
 
 def test_an_update_keeps_the_choices_says_what_is_new_and_stands_alone(server, first):

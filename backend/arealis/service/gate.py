@@ -1,7 +1,6 @@
 """The API's entrance. It runs before any route and before a body is read, so a new route is closed by default."""
 
-import re
-
+from fastapi.params import File
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -14,14 +13,20 @@ PROBES = {("GET", "/health"), ("GET", "/ready")}
 OPEN_TO_ALL = PROBES | {("GET", "/session"), ("POST", "/session")}
 SIGN_IN_FIRST = "Sign in first, or send an API token as 'Authorization: Bearer TOKEN'."
 
-_UPLOAD = re.compile(r"POST /datasets|PUT /datasets/\w+/populations|POST /fits/\w+/groups")
 _OTHER_BODIES_MB = 2
 
 
-def _limited(receive: Receive, declared: str, megabytes: int) -> Receive:
-    received = 0
+def _takes_uploads(scope: Scope) -> bool:
+    """A route declares that it does by having a file among its parameters."""
+    body = getattr(scope.get("route"), "body_field", None)
+    return body is not None and isinstance(body.field_info, File)
+
+
+def _limited(scope: Scope, receive: Receive, upload_mb: int) -> Receive:
+    declared, received = HTTPConnection(scope).headers.get("content-length", ""), 0
 
     def require_room(size: int) -> None:
+        megabytes = upload_mb if _takes_uploads(scope) else _OTHER_BODIES_MB  # the route is known once it reads
         if size > megabytes * 2**20:
             raise HTTPException(413, f"The request is larger than the {megabytes} MB that this server accepts.")
 
@@ -63,8 +68,5 @@ class Gate:
         caller = None if route in PROBES else await identify(self.store, request)
         if caller is None and route not in OPEN_TO_ALL:
             raise HTTPException(401, SIGN_IN_FIRST)
-        megabytes = (
-            self.store.settings.max_upload_mb if _UPLOAD.fullmatch(f"{route[0]} {route[1]}") else _OTHER_BODIES_MB
-        )
         scope["arealis.caller"] = caller
-        await self.app(scope, _limited(receive, request.headers.get("content-length", ""), megabytes), send)
+        await self.app(scope, _limited(scope, receive, self.store.settings.max_upload_mb), send)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
 from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
@@ -34,13 +35,24 @@ from arealis.spec import Spec, require_counts_to_withhold
 from arealis.views import naming
 
 
-def _submitted_before(store: Store, owner: User, key: str | None, request_digest: str) -> list[FitRecord]:
-    if key is None:
+class Repeatable(NamedTuple):
+    """A request's Idempotency-Key, if it has one, and a digest of what it asks."""
+
+    key: str | None
+    digest: str
+
+    @classmethod
+    def of(cls, key: str | None, *asked: object) -> "Repeatable":
+        return cls(key, digest(json.dumps(asked, sort_keys=True)))
+
+
+def submitted_before(store: Store, owner: User, request: Repeatable) -> list[FitRecord]:
+    if request.key is None:
         return []
-    same_key = select(FitRecord).where(FitRecord.owner_id == owner.id, FitRecord.idempotency_key == key)
+    same_key = select(FitRecord).where(FitRecord.owner_id == owner.id, FitRecord.idempotency_key == request.key)
     with store.transaction() as session:
         fits = list(session.scalars(same_key.order_by(FitRecord.position)))
-    if fits and fits[0].request_digest != request_digest:
+    if fits and fits[0].request_digest != request.digest:
         raise HTTPException(409, "This Idempotency-Key was used for a different request. Use a new key.")
     return fits
 
@@ -66,13 +78,19 @@ def _name(dataset: DatasetRecord, panel: Panel, spec: Spec) -> str:
 
 
 def submit(
-    dataset: StoredDataset, owner: User, specs: Sequence[Spec], *, name: str | None, key: str | None, as_batch: bool
+    dataset: StoredDataset,
+    owner: User,
+    specs: Sequence[Spec],
+    *,
+    name: str | None,
+    key: str | Repeatable | None,
+    as_batch: bool,
 ) -> list[FitRecord]:
     """Queue a fit for each spec, or none at all. A repeat under the same idempotency key gives the first one's fits."""
     store = dataset.store
-    request = [dataset.record.id, name, as_batch, [spec.model_dump(mode="json") for spec in specs]]
-    request_digest = digest(json.dumps(request, sort_keys=True))
-    if earlier := _submitted_before(store, owner, key, request_digest):
+    asked_for = dataset.record.id, name, as_batch, [spec.model_dump(mode="json") for spec in specs]
+    request = key if isinstance(key, Repeatable) else Repeatable.of(key, *asked_for)
+    if earlier := submitted_before(store, owner, request):
         return earlier
 
     # Any worker may take the fit, so the smallest sets the limit.
@@ -94,8 +112,8 @@ def submit(
             frequency=intake.panel.timeline.frequency,
             batch=batch,
             position=position,
-            idempotency_key=key,
-            request_digest=request_digest,
+            idempotency_key=request.key,
+            request_digest=request.digest,
         )
         fits[fit] = intake
 
@@ -109,7 +127,7 @@ def submit(
                 session.flush()
                 session.refresh(fit)
     except IntegrityError:
-        if twin := _submitted_before(store, owner, key, request_digest):
+        if twin := submitted_before(store, owner, request):
             return twin
         raise
     store.broker.send(len(fits))

@@ -1,9 +1,12 @@
 """Giving a newer table to an analysis. It becomes a data set and a fit of its own, so the earlier ones stay."""
 
+import hashlib
 import re
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from starlette.exceptions import HTTPException
 
 from arealis.errors import InputError
 from arealis.intake_spec import IntakeSpec
@@ -16,15 +19,20 @@ from arealis.service.groupings import keep_groupings, stored_groupings
 from arealis.service.records import EARLIER, PANEL_FILE, DatasetRecord, FitRecord, User
 from arealis.service.spec_text import spec_of_update
 from arealis.service.stored_fits import StoredFit
-from arealis.service.submission import submit
+from arealis.service.submission import Repeatable, submit, submitted_before
 from arealis.spec import Spec, parse_spec
 
 _UP_TO = re.compile(r", (?:(\d{4})|(\d{4} )?to \d{4}[-/\w]*)$")
 
 
-def update(earlier: StoredFit, source: StoredDataset, owner: User, uploads: Uploads, changes: Spec) -> FitRecord:
+def update(
+    earlier: StoredFit, source: StoredDataset, owner: User, uploads: Uploads, changes: Spec, key: str | None
+) -> FitRecord:
     """`source` is the earlier fit's data set, which lends its map and other files. `changes` overrides the spec."""
     store, record = earlier.store, earlier.record
+    request = Repeatable.of(key, record.id, _digests(uploads), changes.model_dump(mode="json", exclude_unset=True))
+    if repeated := submitted_before(store, owner, request):
+        return repeated[0]
     spec = spec_of_update(parse_spec(record.spec), changes)
     reading = parse_spec(spec.model_dump(mode="json", include=set(IntakeSpec.model_fields)))
     with TemporaryDirectory(prefix="arealis-") as workspace, ExitStack() as opened:
@@ -43,15 +51,30 @@ def update(earlier: StoredFit, source: StoredDataset, owner: User, uploads: Uplo
         last = dataset.intake(spec).panel.timeline.labels[-1]
         with store.transaction() as session:
             session.get_one(DatasetRecord, created.id).name = _up_to(source.record.name, last)
-        (updated,) = submit(dataset, owner, [spec], name=_up_to(record.name, last), key=None, as_batch=False)
-        if groupings := stored_groupings(store, record):
-            keep_groupings(store, updated, groupings)
-        return updated
-    except InputError:
-        with store.transaction() as session:
-            delete_datasets(session, owner.name, DatasetRecord.id == created.id)
-        trash.empty(store)
+        (updated,) = submit(dataset, owner, [spec], name=_up_to(record.name, last), key=request, as_batch=False)
+    except (InputError, HTTPException):
+        _discard(dataset, owner)
         raise
+    if updated.dataset_id != created.id:  # the same request, sent at the same moment, came first
+        _discard(dataset, owner)
+    elif groupings := stored_groupings(store, record):
+        keep_groupings(store, updated, groupings)
+    return updated
+
+
+def _digests(uploads: Uploads) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for role, files in uploads.items():
+        for _, content in files:
+            found.setdefault(role, []).append(hashlib.file_digest(content, "sha256").hexdigest())  # type: ignore[arg-type]
+            content.seek(0)
+    return found
+
+
+def _discard(dataset: StoredDataset, owner: User) -> None:
+    with dataset.store.transaction() as session:
+        delete_datasets(session, owner.name, DatasetRecord.id == dataset.record.id)
+    trash.empty(dataset.store)
 
 
 def _up_to(name: str, period: str) -> str:

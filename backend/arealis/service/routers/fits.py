@@ -88,12 +88,13 @@ def update_fit(
     table: Annotated[UploadFile, File(description="The newer table: whole, or only its new periods.")],
     populations: UploadFile | None = None,
     spec: Annotated[str | None, Form(description="Keys of the spec to change, as JSON.")] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Fit:
     """Queue the same analysis with a newer table, as a new data set and fit. One that does not match is refused."""
     sent = {"table": table, "populations": populations}
     uploads = {role: [(file.filename or role, file.file)] for role, file in sent.items() if file}
     earlier, source = readable_fit(fit.id, store, me), readable_dataset(fit.dataset_id, store, me)
-    updated = update(earlier, source, me, uploads, parse_spec_text(spec) if spec else Spec())
+    updated = update(earlier, source, me, uploads, parse_spec_text(spec) if spec else Spec(), idempotency_key)
     afterwards.add_task(StoredFit(store, updated).prepare_map)
     return Fit.of(updated, me)
 

@@ -13,7 +13,7 @@ import geopandas as gpd
 import pandas as pd
 
 from arealis.intake import read_frames
-from arealis.results import Fit, run_fit
+from arealis.results import Fit, run_fit, store_of
 from arealis.spec import parse_spec
 
 
@@ -37,7 +37,7 @@ def fit(
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
         raise
-    weakref.finalize(result.published(None), shutil.rmtree, folder, ignore_errors=True)
+    weakref.finalize(store_of(result), shutil.rmtree, folder, ignore_errors=True)
     for message in result.summary["warnings"]:
         warnings.warn(message, stacklevel=2)
     return result

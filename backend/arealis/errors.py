@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class UnavailableError(InputError):
     """This fit has no such result. The message says why."""
+
+
+class NotReadyError(InputError):
+    """The fit is still working this result out. It is no UnavailableError, so nothing can take it for "none"."""

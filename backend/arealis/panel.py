@@ -147,14 +147,17 @@ class Panel:
             {"region": np.repeat(self.regions, periods), "period": np.tile(self.timeline.labels, regions)}
         )
 
-    def table(self) -> pd.DataFrame:
+    @cached_property
+    def status(self) -> np.ndarray:
+        """Each cell's: observed, imputed, suppressed or missing."""
         status = np.select([self.is_observed, self.is_suppressed], ["observed", "suppressed"], "missing")
-        if self.imputed is not None:
-            status = np.where(self.imputed & self.is_observed, "imputed", status)
+        return status if self.imputed is None else np.where(self.imputed & self.is_observed, "imputed", status)
+
+    def table(self) -> pd.DataFrame:
         table = self.cell_keys().assign(
             observed=self.observed.ravel(),
             expected=np.nan if self.expected is None else self.expected.ravel(),
-            status=status.ravel(),
+            status=self.status.ravel(),
         )
         return table if self.population is None else table.assign(population=self.population.ravel())
 

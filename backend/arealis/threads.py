@@ -13,7 +13,7 @@ def watch(
     tasks: Sequence[Callable[[], Result]], report: Callable[[], None], stopped: threading.Event | None = None
 ) -> list[Result]:
     """Run every task at once. If `report` or a task raises, `stopped` is set and the error passes on."""
-    futures = [_start(task) for task in tasks]
+    futures = [start(task) for task in tasks]
     try:
         while True:
             report()
@@ -41,8 +41,8 @@ def on_every_core(function: Callable[[int], Result], count: int, most_threads: i
     return [results[number] for number in range(count)]
 
 
-def _start(task: Callable[[], Result]) -> Future[Result]:
-    # Not an executor, whose threads would hold up Ctrl-C until the compiler had finished.
+def start(task: Callable[[], Result]) -> Future[Result]:
+    """On a thread of its own: an executor's would hold up Ctrl-C until the compiler had finished."""
     future: Future[Result] = Future()
 
     def run() -> None:

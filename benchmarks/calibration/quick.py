@@ -15,9 +15,9 @@ from scipy import stats
 
 from arealis.arrays import Floats
 from arealis.panel import Panel
-from arealis.results import outliers
-from arealis.results.gradients import midpoint_gradients
 from arealis.results.posterior import Posterior
+from arealis.results.tables import outliers
+from arealis.results.tables.gradients import midpoint_gradients
 from benchmarks.posteriors import covers, in_processes, parameter_draws, public_panel, sampled
 from tests.models.dense import Dense, matern, matern_slope
 
@@ -61,7 +61,7 @@ def scored(
     sampler = {"seed": int(rng.integers(1 << 30)), "chains": 2, "target_ess": 100, "max_seconds": 20}
     with sampled(panel, family="gaussian", covariates=covariates, sampler=sampler, **keys) as (block, converged):
         draws, posterior = parameter_draws(block), Posterior(block.model, block.draws)
-        regions = outliers.regions(posterior, outliers.q_threshold(block.model))
+        regions = outliers.outlier_scores(posterior)
         score = {
             "converged": converged,
             "Z": covers(block.residual, z).mean(axis=1),

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from arealis.arrays import Floats
 from arealis.models import Model
 from arealis.panel import Panel
-from arealis.results.searching import signal_tables
+from arealis.results.tables.signals import signal_tables
 from arealis.spec import parse_spec
 from arealis.timeline import Timeline
 

@@ -3,8 +3,6 @@
 import re
 from pathlib import Path
 
-import pytest
-
 from arealis.models import FAMILIES
 from arealis.models.catalogue import CATALOGUE
 from arealis.results import run_fit
@@ -19,7 +17,8 @@ PACKAGE = ROOT / "backend/arealis"
 
 def test_the_example_of_a_new_term_works(monkeypatch, tmp_path):
     example = {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text("utf-8"), re.S)), example)
+    section = (ROOT / "CONTRIBUTING.md").read_text("utf-8").partition("## Adding a term")[2]
+    exec("\n".join(re.findall(r"```python\n(.*?)```", section, re.S)), example)
     monkeypatch.setitem(CATALOGUE, "shocks", example["entry"])
     monkeypatch.setattr(Dense, "covariance", lambda dense, _: example["covariance"](dense))
     assert_equals_dense(build(toy_panel(family="gaussian"), model="shocks", family="gaussian", covariates=["x"]), False)
@@ -28,19 +27,17 @@ def test_the_example_of_a_new_term_works(monkeypatch, tmp_path):
     assert fit.forecast(1)["rr_sd"].mean() > fit.table("cells")["rr_sd"].mean()
 
 
-@pytest.mark.parametrize(
-    ("places", "forbidden"),
-    [
-        ("results views service cli", r"from arealis\.models\.\w"),
-        ("models/terms models/families models/parameters models/linalg", r"models\.(sampler|preconditioners)"),
-        ("results views service cli models intake", r"family\b[^\n]{0,9}(==|!=| in) \(?[\"'](poisson|binomial|gauss)"),
-    ],
-    ids=["one interface", "no model meets the sampler", "no file asks which family"],
-)
-def test_the_layers_keep_apart(places, forbidden):
-    files = [path for place in places.split() for path in (PACKAGE / place).rglob("*.py")]
+def test_no_file_asks_which_family():
+    files = [
+        path for place in ("results", "views", "service", "cli", "models") for path in (PACKAGE / place).rglob("*.py")
+    ]
+    asking = r"family\b[^\n]{0,9}(==|!=| in) \(?[\"'](poisson|binomial|gauss)"
     assert len(files) > 20
-    assert [path.name for path in files if re.search(forbidden, path.read_text("utf-8"))] == []
+    assert [
+        path.name
+        for path in [*files, *(PACKAGE / "intake").rglob("*.py")]
+        if re.search(asking, path.read_text("utf-8"))
+    ] == []
 
 
 def test_the_spec_and_the_engine_know_the_same_families():

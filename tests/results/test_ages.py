@@ -11,7 +11,7 @@ from arealis.intake import read_frames
 from arealis.models import Model
 from arealis.models.catalogue import CATALOGUE
 from arealis.models.sampler import warmup
-from arealis.results import Fit, run_fit
+from arealis.results import Fit, results_of, run_fit
 from arealis.results.direct import direct_rate
 from arealis.spec import parse_spec
 from arealis.views.catalogue import build_view
@@ -105,7 +105,7 @@ def test_pools_trends_and_contrasts_are_standardised(fit):
 
 
 def test_the_map_names_its_standard_or_its_age(fit, intake):
-    study = Study(fit, lambda: intake.shapes)
+    study = Study(results_of(fit), lambda: intake.shapes)
     [everyone], [young] = (build_view(study, "risk", ViewState(show="rate", age=age)).main for age in (None, "0-44"))
     assert everyone.title == "Age-standardised rate per 100,000 person-years"
     assert "the given weights, all ages" in everyone.legend.title and "Unsmoothed" in everyone.hover[OLDER]

@@ -1,6 +1,4 @@
-import threading
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -148,10 +146,9 @@ def test_a_check_that_fails_leaves_the_fit_and_says_so(fit_of, noisy, monkeypatc
         fit.table("held_out")
 
 
-def test_the_check_keeps_to_the_time_limit_and_to_fits_that_converged(noisy, tmp_path, monkeypatch):
+def test_the_check_keeps_to_the_time_limit_and_to_fits_that_converged(fit_of, noisy, tmp_path, monkeypatch):
     monkeypatch.setattr(held_out, "draws_without", lambda *_, pause, **__: pause())
-    model = build(noisy, model="svc", sampler={"max_seconds": 5})
-    for converged, reason in {True: "Time ran out", False: "had not converged"}.items():
-        run = SimpleNamespace(seconds=6, convergence=SimpleNamespace(converged=converged), tuning=None)
-        with pytest.raises(UnavailableError, match=reason):
-            held_out.held_out_cells(model, run, tmp_path, threading.Event())
+    with pytest.raises(UnavailableError, match="Time ran out"):
+        held_out.held_out_cells(build(noisy, model="svc"), None, tmp_path, -1, lambda: None)
+    with pytest.raises(UnavailableError, match="had not converged"):
+        fit_of(noisy, model="svc", sampler={"max_seconds": 0.001}, report={"held_out": True}).table("held_out")

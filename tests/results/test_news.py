@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from arealis.observations import Observations
-from arealis.results.news import keep_for_update, news
+from arealis.results.tables.news import changes_between
 from arealis.surveillance.signals import find_signals
 from tests.models.toy import months, toy_panel
 
@@ -22,9 +22,9 @@ def counted(periods, spike):
 @pytest.mark.parametrize(
     ("before", "after", "changes"), [(None, 12, ["began"]), (11, None, ["withdrawn"]), (None, None, [])]
 )
-def test_a_map_gets_its_first_signal_loses_its_last_or_stays_quiet(tmp_path, before, after, changes):
+def test_a_map_gets_its_first_signal_loses_its_last_or_stays_quiet(before, after, changes):
     earlier, newer = counted(12, before), counted(13, after)
-    keep_for_update(earlier, find_signals(Observations(earlier))["signals"], "earlier", tmp_path)
-    found = news(tmp_path, newer, find_signals(Observations(newer))["signals"])[1]["signal_changes"]
+    signals = (find_signals(Observations(panel))["signals"] for panel in (earlier, newer))
+    found = changes_between(*signals, newer, earlier.timeline.labels[-1])
     assert found["change"].tolist() == changes
     assert set(found["region"]) <= {newer.regions[2]}

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 import arealis
-from arealis.results import stored_diagnostics
+from arealis.results.summary import FitSummary
 
 
 @pytest.fixture
@@ -34,9 +34,12 @@ def test_every_warning_of_a_fit_is_raised_and_has_a_code(study):
 
 
 def test_the_warnings_of_an_older_fit_get_their_codes_from_its_figures():
-    summary = {"warnings": ["first", "second", "last"], "converged": False, "pareto_k_high": 3}
-    assert [item.code for item in stored_diagnostics(summary)] == ["not-converged", "uncoded", "high-pareto-k"]
-    assert {item.code for item in stored_diagnostics(summary | {"converged": True, "pareto_k_high": 0})} == {"uncoded"}
+    def codes(**figures):
+        summary = FitSummary(version="0.1.0", spec={}, warnings=["first", "second", "last"], **figures)
+        return [item.code for item in summary.coded_diagnostics]
+
+    assert codes(converged=False, pareto_k_high=3) == ["not-converged", "uncoded", "high-pareto-k"]
+    assert codes(converged=True, pareto_k_high=0) == ["uncoded"] * 3
 
 
 def test_an_unknown_key_is_an_input_error(study):

@@ -10,10 +10,10 @@ import pytest
 
 from arealis.errors import InputError, UnavailableError
 from arealis.models import Draws
-from arealis.results import Fit
+from arealis.results import TABLES, Fit, store_of
 from arealis.results.groups import Groups, Pool
-from arealis.results.overall import RATE_TABLES, why_absent
 from arealis.results.rates import Tally, rate_unit
+from arealis.results.store import FitStore
 from arealis.results.trends import trends, why_no_trend
 from arealis.spec import parse_spec
 from arealis.timeline import Timeline
@@ -126,7 +126,9 @@ def test_a_known_fall_is_recovered_through_a_season_and_a_gap(timeline, years, s
 def test_no_trend_is_given_where_it_would_be_the_season_or_has_no_years(fit):
     with pytest.raises(UnavailableError, match="same season in two years"):
         fit.trends("2000-01", "2000-12")
-    assert "same course" in why_absent(fit.panel, fit.spec.model_copy(update={"model": "svc"}))["trends"]
+    store = store_of(fit)
+    one_course = FitStore(store.folder, store.summary.changed(spec=fit.spec.model_copy(update={"model": "svc"})))
+    assert "same course" in TABLES["trends"].why_absent(one_course)
     assert "numbered" in why_no_trend(NUMBERED, 0, 2)
 
 
@@ -189,10 +191,11 @@ def test_a_bad_grouping_is_named(fit, ask, words):
 
 
 def test_a_fit_stored_without_the_tables_makes_the_same_ones(fit, tmp_path):
-    shutil.copytree(fit._folder, tmp_path / "old", ignore=lambda *_: [f"{name}.parquet" for name in RATE_TABLES])
+    later = ("rates", "overall", "period_risk", "trends", "overall_trend", "signals")
+    shutil.copytree(store_of(fit).folder, tmp_path / "old", ignore=lambda *_: [f"{name}.parquet" for name in later])
     old = Fit.open(tmp_path / "old")
     assert old.tables == fit.tables
-    for name in set(RATE_TABLES) - {"age_rates"}:
+    for name in later:
         pd.testing.assert_frame_equal(old.table(name), fit.table(name))
 
 

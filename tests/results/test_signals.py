@@ -8,7 +8,7 @@ import pytest
 
 from arealis.models import Model
 from arealis.panel import Panel
-from arealis.results.searching import signal_tables
+from arealis.results.tables.signals import signal_tables
 from arealis.spec import parse_spec
 from arealis.surveillance.signals.scores import Information, Sums
 from arealis.surveillance.signals.series import Covariance, Prior

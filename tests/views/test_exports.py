@@ -18,7 +18,7 @@ from PIL import Image
 
 from arealis.errors import UnavailableError
 from arealis.views.catalogue import FIGURES
-from arealis.views.downloads import DOCUMENTS, write_download
+from arealis.views.downloads import EXPORTS, write_download
 from arealis.views.state import ViewState
 from arealis.views.study import SIMULATED, UNCONVERGED, Context
 from tests import tiny_study
@@ -31,7 +31,7 @@ CONTEXT = Context("<i>Study</i>", True, "Credit to the source.", [{"level": "war
 def fitted(study):
     """Marked as unconverged, whatever the sampler found."""
     opened = study("suppressed")
-    opened.fit.summary["converged"] = False
+    opened.summary = opened.summary.changed(converged=False)
     return opened
 
 
@@ -56,7 +56,7 @@ def test_workbook(export, fitted, hostile_name):
     path = export("tables.xlsx")
     check_cells(pd.read_excel(path, "cells", dtype={"region": str}, engine="calamine"), fitted)
     book = openpyxl.load_workbook(path)
-    assert book.sheetnames == ["about", *fitted.fit.tables]
+    assert book.sheetnames == ["about", *fitted.results.tables]
     assert UNCONVERGED in book["about"]["B2"].value
     assert (book["hotspots"]["B2"].value, book["hotspots"]["B2"].data_type) == (hostile_name, "s")
 
@@ -74,7 +74,7 @@ def test_geopackage(export, fitted):
     assert layer.crs == "EPSG:4326"
     assert layer.geometry[0].bounds == (10, 45, 11, 46)
     assert layer["rr_2020-03"].to_numpy() == pytest.approx(fitted.cells("rr_mean")[:, 2])
-    assert layer["p_outlier"].tolist() == fitted.fit.table("regions")["p_outlier"].tolist()
+    assert layer["p_outlier"].tolist() == fitted.table("regions")["p_outlier"].tolist()
     check_cells(pyogrio.read_dataframe(path, layer="cells"), fitted)
     assert UNCONVERGED in pyogrio.read_info(path, layer="map")["layer_metadata"]["DESCRIPTION"]
 
@@ -82,7 +82,7 @@ def test_geopackage(export, fitted):
 def test_draws_are_laid_out_for_arviz(export, fitted):
     """ArviZ's `from_netcdf` gives this same tree."""
     with xarray.open_datatree(export("draws.nc"), engine="h5netcdf") as draws:
-        means, posterior = fitted.fit.table("parameters").set_index("name")["mean"], draws["posterior"]
+        means, posterior = fitted.table("parameters").set_index("name")["mean"], draws["posterior"]
         assert posterior["phi"].dims == ("chain", "draw")
         assert float(posterior["phi"].mean()) == pytest.approx(means["phi"])
         assert float(posterior["beta"].sel(beta_dim="pm10").mean()) == pytest.approx(means["beta[pm10]"])
@@ -110,7 +110,7 @@ def test_every_figure_carries_the_cautions(export, name):
 def test_a_saved_map_has_the_pages_colours_and_users_text_stays_text(export, fitted, hostile_name):
     picture = Image.open(export("risk.png", period="2020-02")).convert("RGB")
     areas = {f"#{bytes(colour).hex()}": count for count, colour in picture.getcolors(2**20)}
-    fills = FIGURES["risk"](fitted, ViewState(period="2020-02")).fills
+    fills = FIGURES["risk"].draw(fitted, ViewState(period="2020-02")).fills
     assert all(areas[fill] > 30_000 for fill in fills)  # a region, not just its swatch in the legend
     assert hostile_name in svg_text(export("curve.svg", region="01").read_bytes())
 
@@ -119,7 +119,7 @@ def test_report(export, fitted):
     html = export("report.html").read_text()
     for words in (UNCONVERGED, SIMULATED, "An island.", "Highest risk", "with seed 1", "&#34;hcar&#34;", "R-hat"):
         assert words in html
-    assert f"Arealis {fitted.fit.summary['version']}" in html
+    assert f"Arealis {fitted.summary.version}" in html
     assert "&lt;script&gt;" in html
     assert not re.search(r"<script|<i>|<link|href=|src=\"(?!data:)", html)
     first_chart = base64.b64decode(re.search(r"svg\+xml;base64,([^\"]+)", html)[1])
@@ -132,7 +132,7 @@ def test_every_kind_of_fit_has_a_report(any_study, tmp_path):
 
 def test_exports_by_rest(server):
     fit = server.wait_for(tiny_study.submit(server.client, tiny_study.upload(server.client)))["id"]
-    for name, media_type in DOCUMENTS.items():
+    for name, media_type in [(name, item.media_type) for name, item in EXPORTS.items() if item.title]:
         answer = server.client.get(f"/fits/{fit}/exports/{name}")
         assert (answer.status_code, answer.headers["content-type"].partition(";")[0]) == (200, media_type)
         assert answer.headers["content-disposition"].startswith("attachment")

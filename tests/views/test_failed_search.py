@@ -2,9 +2,9 @@ import pytest
 
 from arealis import UnavailableError
 from arealis.intake import read_files
-from arealis.results import keep_for_update, run_fit, tables
+from arealis.results import keep_for_update, run_fit, store_of
+from arealis.results.tables import signals
 from arealis.spec import parse_spec
-from arealis.surveillance.signals.tables import SIGNAL_COLUMNS, empty
 from arealis.views.catalogue import build_view
 from arealis.views.report import report_html
 from arealis.views.state import ViewState
@@ -13,9 +13,9 @@ from tests import tiny_study
 
 
 def test_a_failed_search_keeps_the_fit_and_is_no_all_clear(kernels, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "signal_tables", lambda *_: 1 / 0)
     intake = read_files(*tiny_study.write(tmp_path), parse_spec(tiny_study.BRIEF))
-    keep_for_update(intake.panel, empty(SIGNAL_COLUMNS), "earlier", tmp_path / "earlier")
+    keep_for_update(store_of(run_fit(intake.panel, intake.spec, tmp_path / "first")), "earlier", tmp_path / "earlier")
+    monkeypatch.setattr(signals, "signal_tables", lambda *_: 1 / 0)
     run_fit(intake.panel, intake.spec, tmp_path / "fit", earlier=tmp_path / "earlier")
     save_context(tmp_path / "fit", intake, None)
     study, context = open_study(tmp_path / "fit")

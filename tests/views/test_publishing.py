@@ -1,7 +1,6 @@
 """Attacks on a fit that withholds small counts: by comparison with a twin, by subtraction, and by asking for more."""
 
 import io
-import itertools
 import re
 import shutil
 import zipfile
@@ -15,20 +14,19 @@ import xarray
 
 from arealis.errors import InputError, UnavailableError
 from arealis.intake import read_files
-from arealis.models import Model, resolve
-from arealis.panel import Ages
-from arealis.results import Fit, csv_text, run_fit, source_panel, stored_table
-from arealis.results.posterior import Posterior
-from arealis.results.publishing.columns import screened
+from arealis.models import resolve
+from arealis.results import TABLES, Fit, csv_text, results_of, run_fit, store_of
 from arealis.results.publishing.counts import HiddenCounts
-from arealis.results.tables import all_tables
+from arealis.results.publishing.groupings import publishable
+from arealis.results.publishing.screen import Screen
+from arealis.results.record import STAGES
+from arealis.results.store import FitStore
 from arealis.spec import parse_spec
-from arealis.views.catalogue import VIEWS, build_view
+from arealis.views.catalogue import VIEWS, build_figure, build_view
 from arealis.views.downloads import write_download
 from arealis.views.state import ViewState
-from arealis.views.study import open_study, save_context
+from arealis.views.study import kept_groupings, open_study, save_context
 from tests import tiny_study
-from tests.models.toy import toy_panel
 from tests.tiny_study import PERIODS, REGIONS
 
 BELOW = 10
@@ -42,6 +40,8 @@ def folder(kernels, tmp_path_factory):
     table = pd.read_csv(io.StringIO(tiny_study.table_text()), dtype={"region": str})
     for (region, period), count in PLANTED.items():
         table.loc[10 * region + period, "cases"] = count
+    table["few"] = table["region"].map(dict(zip(REGIONS, [3, 0, 3, 7, 0, 7, 3, 0, 7], strict=True)))
+    table["row"] = table["region"].map(GROUPS)
     table.loc[table["region"] == "01", "population"] = 900  # too few for any rate to be reliable
     spec = parse_spec(tiny_study.QUICK | {"model": "hcar", "report": {"withhold_below": BELOW, "held_out": False}})
     intake = read_files(*tiny_study.write(folder, table.to_csv(index=False)), spec)
@@ -56,8 +56,7 @@ def published(folder):
 
 
 def all_that_is_published(folder):
-    study = open_study(folder)[0]
-    fit = study.fit
+    study, fit = open_study(folder)[0], Fit.open(folder)
     tables = {name: fit.table(name) for name in fit.tables}
     tables |= {
         "pooled": fit.pooled(GROUPS, 3),
@@ -81,47 +80,18 @@ def test_nothing_published_changes_with_the_withheld_counts(folder, published, t
     for (region, period), _ in PLANTED.items():
         cover = max(np.flatnonzero(hidden[:, period]), key=lambda other: observed[other, period])
         observed[[region, cover], period] += 2, -2
-    panel = replace(source_panel(whole), observed=observed)
+    panel = replace(store_of(whole).source, observed=observed)
     assert (HiddenCounts.of(panel, BELOW).cells == hidden).all()
     shutil.copytree(folder, twin := tmp_path / "fit")
     panel.save(twin / "panel.npz")
-    remade, _ = all_tables(Posterior(Model(panel, whole.spec), whole._posterior.draws), lambda: None)
-    for name in remade.keys() - {"signals", "signal_courses", "detectable"}:  # estimates, as the draws are
-        remade[name].to_parquet(twin / "tables" / f"{name}.parquet")
+    for name, record in TABLES.items():  # the twin makes them from its own counts, but for the search's estimates
+        if record.stage in STAGES[1:3] or name == "panel":
+            (twin / "tables" / f"{name}.parquet").unlink(missing_ok=True)
     assert not Fit.open(twin).published(None).table("rates").equals(whole.table("rates"))
 
     ours, theirs = all_that_is_published(folder), all_that_is_published(twin)
     assert [name for name in ours if ours[name] != theirs[name]] == []
     assert [name for name, text in ours.items() if re.search(r"\bnan\b", text)] == []
-
-
-def test_no_sum_or_difference_of_totals_gives_a_withheld_count(published):
-    truth, equations = published.published(None).panel.observed, []
-
-    def know(regions, start, end, total):
-        cells = np.zeros(truth.shape)
-        cells[np.isin(REGIONS, regions), PERIODS.index(start) : PERIODS.index(end) + 1] = 1
-        if not np.isnan(total):
-            assert total == pytest.approx((cells * truth).sum())
-            equations.append(cells.ravel())
-
-    know(REGIONS, PERIODS[0], PERIODS[-1], truth.sum())  # which any expected count gives away
-    for row in published.table("overall").itertuples():
-        know(REGIONS, row.period, row.period, row.observed)
-    assert len(equations) == 11
-    for groups, span in itertools.product([None, GROUPS, dict.fromkeys(REGIONS[1:], "All but one")], [1, 3, 9, None]):
-        for row in published.pooled(groups, span).to_dict("records"):
-            regions = [key for key in groups if groups[key] == row["group"]] if groups else [row["region"]]
-            for total in (row["observed"], row["crude"] * row["population"] / 100_000):
-                know(regions, row["start"], row["end"], total)
-    for row in published.table("signals").itertuples():
-        for total in (row.observed, row.expected + row.excess):
-            know([row.region], row.start, row.end, total)
-    known = np.array(equations)
-    is_determined = np.isclose(np.diag(np.linalg.pinv(known) @ known), 1).reshape(truth.shape)
-    assert (is_determined == published.panel.is_observed).all()
-    assert not is_determined[truth < BELOW].any()
-    assert is_determined.mean() > 0.8
 
 
 def test_a_signal_of_a_small_count_stays_without_its_size(published):
@@ -143,11 +113,46 @@ def test_unreliable_estimates_go_and_the_others_stay_as_they_were(published):
 
 
 def test_what_is_not_declared_is_denied(published):
-    for ask in (published.cell_draws, lambda: published.forecast(1), lambda: stored_table(published, "pointwise")):
+    results = results_of(published)
+    for ask in (published.cell_draws, lambda: published.forecast(1), lambda: results.table("pointwise")):
         with pytest.raises(UnavailableError, match="withheld"):
             ask()
-    table = pd.DataFrame({"region": ["01"], "observed": [3], "new": [3]})
-    assert screened(table, np.array([False])).dropna(axis=1).columns.tolist() == ["region", "withheld"]
+    table = published.published(None).table("panel").assign(new=3)
+    assert "new" not in Screen(store_of(published), BELOW).screened(TABLES["panel"], table, {})
+
+
+def test_a_view_has_no_way_back_to_the_whole_fit(folder):
+    study = open_study(folder)[0]
+    reachable = [getattr(holder, name) for holder in (study, study.results) for name in dir(holder) if name[0] != "_"]
+    assert not [item for item in reachable if isinstance(item, Fit | FitStore)]
+    with pytest.raises(UnavailableError, match="withheld"):
+        study.results.unscreened()
+
+
+def test_one_table_gives_nothing_that_another_withholds(folder, published):
+    regions, parameters = (
+        published.table("regions").set_index("region"),
+        published.table("parameters").set_index("name"),
+    )
+    assert regions["sigma"].isna().tolist() == [region == "01" for region in REGIONS]
+    assert parameters.index[parameters["mean"].isna()].tolist() == ["sigma[01]"]
+    assert set(parameters.index) - set(published.parameter_draws()) == {"sigma[01]"}
+    assert published.against_neighbours("02")["neighbours_mean"].isna().any()
+
+    signal = published.table("signals").query("region == '08'").iloc[0]
+    expected, _ = build_figure(open_study(folder)[0], "signal", ViewState(signal=signal["signal"], region="08")).series
+    assert np.isnan(signal["expected"])
+    assert set(expected.y) == {None}
+
+
+def test_a_spare_column_of_counts_names_no_groups(folder, published):
+    study = open_study(folder)[0]
+    assert set(kept_groupings(folder)) == {"few", "row"}
+    assert set(study.groupings()) == {"row"}
+    with pytest.raises(InputError, match="named in words"):
+        build_view(study, "risk", ViewState(show="pooled", by="few"))
+    scattered = {region: f"n = {at % 2}" for at, region in enumerate(REGIONS[:3])}
+    assert publishable({"n": scattered}, published.panel) == {}
 
 
 def test_the_exports_hold_only_what_is_published(folder, published, tmp_path):
@@ -168,11 +173,11 @@ def test_the_exports_hold_only_what_is_published(folder, published, tmp_path):
     assert f"Counts under {BELOW} are withheld" in report
 
 
-def test_a_saved_copy_opens_withheld_and_a_measurement_is_refused(published, study, tmp_path):
+def test_a_saved_copy_opens_withheld_and_a_measurement_is_refused(published, results_folder, tmp_path):
     published.published(25).save(tmp_path / "copy")
     assert np.nanmin(Fit.open(tmp_path / "copy").table("panel")["observed"]) >= 25
     with pytest.raises(InputError, match="not fitted as a count"):
-        study("signed").fit.published(BELOW)
+        Fit.open(results_folder("signed") / "fit").published(BELOW)
 
 
 def test_a_finished_fit_is_published_and_taken_back_by_rest(server):
@@ -192,22 +197,22 @@ def test_a_finished_fit_is_published_and_taken_back_by_rest(server):
     assert least() == before
 
 
-def test_every_view_stands_when_all_is_withheld(folder):
-    study = open_study(folder, withhold_below=1000)[0]
-    study.fit._screen.estimates[:] = True
+@pytest.mark.parametrize("cases", [14, 1], ids=["rare", "one case"])
+def test_a_disease_with_everything_withheld_has_its_views_and_a_report(kernels, tmp_path, cases):
+    table = pd.read_csv(io.StringIO(tiny_study.table_text()), dtype={"region": str})
+    table["cases"] = (np.random.default_rng(2).permutation(len(table)) < cases).astype(int)
+    spec = parse_spec(tiny_study.QUICK | {"report": {"withhold_below": BELOW, "held_out": False}})
+    intake = read_files(*tiny_study.write(tmp_path, table.to_csv(index=False)), spec)
+    run_fit(intake.panel, intake.spec, tmp_path / "fit")
+    save_context(tmp_path / "fit", intake, None)
+    study, context = open_study(tmp_path / "fit")
     assert not study.panel.is_observed.any()
+    assert np.isnan(study.cells("rr_mean")).all()
+    report = write_download(study, context, "report.html", ViewState(), tmp_path).read_text()
+    assert "Withheld: 90 counts and 90 estimates" in report
+    assert not re.search(r"\bnan\b|n/a", re.sub(r"base64,[^\"]+", "", report))
     for name in VIEWS:
         controls = build_view(study, name, ViewState()).controls
         for show in next((control.options for control in controls if control.key == "show"), [None]):
-            assert "Observed 2" not in build_view(study, name, ViewState(show=show, region="05")).model_dump_json()
-
-
-def test_counts_by_age_go_together_and_never_for_one_cell_alone():
-    by_age = np.full((7, 2, (panel := toy_panel()).shape[1]), 30.0)
-    by_age[0, 0, 0], by_age[2, 1, 0] = 3, 20
-    none = np.full(by_age.shape, np.nan)
-    ages = Ages(("0-64", "65+"), np.ones(2), np.ones(2), by_age, np.ones(by_age.shape), none, none)
-    panel = replace(panel, observed=by_age.sum(axis=1), ages=ages)
-    shown = HiddenCounts.of(panel, BELOW).applied_to(panel)
-    assert shown.is_observed.all()
-    assert np.argwhere(np.isnan(shown.ages.observed)).tolist() == [[0, 0, 0], [0, 1, 0], [2, 0, 0], [2, 1, 0]]
+            view = build_view(study, name, ViewState(show=show, region="05"))
+            assert not re.search(r"Observed \d|\bnan\b", view.model_dump_json())

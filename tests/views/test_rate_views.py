@@ -113,7 +113,7 @@ def test_the_command_line_reads_groups_from_a_lookup(folder, falling):
     (folder / "lookup.csv").write_text("district,code\nWest,1\nWest,2\nEast,9\n")
     command = [*AREALIS, "pool", folder, "--groups", folder / "lookup.csv", "--span", "3"]
     done = subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
-    wanted = falling.fit.pooled({"01": "West", "02": "West", "09": "East"}, 3)
+    wanted = falling.table("pooled", groups={"01": "West", "02": "West", "09": "East"}, span=3)
     assert pd.read_csv(io.StringIO(done.stdout))["rate"].tolist() == pytest.approx(wanted["rate"].tolist())
     assert "6 regions with no group" in done.stderr
 

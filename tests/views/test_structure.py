@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from arealis.panel import Panel
-from arealis.results import run_fit
+from arealis.results import results_of, run_fit
 from arealis.spec import parse_spec
 from arealis.timeline import Timeline
 from arealis.views import scales
@@ -32,7 +32,7 @@ def fitted(kernels, tmp_path):
         panel = Panel(IDS, IDS, timeline, counts, pairs, np.column_stack([COLUMN, ROW]), expected=sizes)
         result = run_fit(panel, parse_spec({"model": model, "sampler": {"target_ess": 50}}), tmp_path)
         shapes = gpd.GeoDataFrame({"region": IDS}, geometry=shapely.box(COLUMN, ROW, COLUMN + 1, ROW + 1), crs=4326)
-        study = Study(result, lambda: shapes)
+        study = Study(results_of(result), lambda: shapes)
         return study, build_view(study, "effects", ViewState())
 
     return fit
@@ -47,7 +47,9 @@ def test_a_step_that_four_regions_take_together_is_found(fitted):
     assert classes["mean"][stepped.ravel()].mean() == pytest.approx(0.7, abs=0.1)
     assert [fill == scales.BLUE_RED[7] for fill in view.main[0].fills] == stepped[:, -1].tolist()
     assert sorted(row[:3] for row in view.side[0].rows) == [[IDS[k], "Higher", "2004 to 2007"] for k in (0, 1, 5, 6)]
-    ahead = study.fit.forecast(6, "r0c0")["rr_mean"]  # at best an even chance of staying, each period
+    ahead = study.table("forecast", horizon=6, region="r0c0")[
+        "rr_mean"
+    ]  # at best an even chance of staying, each period
     assert 2 > ahead.iloc[0] > ahead.iloc[-1]
 
 

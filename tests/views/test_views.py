@@ -11,17 +11,30 @@ from arealis.views.catalogue import VIEWS, build_figure, build_view
 from arealis.views.findings import findings
 from arealis.views.state import ViewState
 
+# By the kind of fit, the views that have nothing to show. Any other that says "Not available" is at fault.
+NOT_FOR_COUNTS, ONLY_HCAR, NO_VAR = {"outliers tau"}, {"outliers sigma"}, {"effects influence"}
+NO_COVARIATES = {"effects effects", "effects slopes"}
+LACKS = {
+    "suppressed": NOT_FOR_COUNTS | NO_VAR,
+    "signed": ONLY_HCAR | NO_VAR | {"risk exceedance", "risk hotspots"},
+    "one period": NOT_FOR_COUNTS | ONLY_HCAR | NO_VAR | NO_COVARIATES | {"change None", "forecast None", "outliers signals"},
+    "var": NOT_FOR_COUNTS | ONLY_HCAR | {"effects slopes"},
+    "regression": NOT_FOR_COUNTS | ONLY_HCAR | NO_VAR | NO_COVARIATES | {"outliers outliers"},
+}
 
-def test_every_view_shows_something_or_says_why_not(any_study):
-    for name in VIEWS:
-        shows = [
-            control.options for control in build_view(any_study, name, ViewState()).controls if control.key == "show"
-        ]
+
+@pytest.mark.parametrize("kind", LACKS)
+def test_every_view_that_a_fit_should_have_is_drawn(study, kind):
+    fitted, lacking = study(kind), set()
+    for name in VIEWS.keys() - {"news"}:
+        shows = [control.options for control in build_view(fitted, name, ViewState()).controls if control.key == "show"]
         for show in shows[0] if shows else [None]:
             for region in (None, "05"):
-                view = build_view(any_study, name, ViewState(show=show, region=region))
-                assert view.main or view.below
+                view = build_view(fitted, name, ViewState(show=show, region=region))
+                if (view.main or view.below)[0].title == "Not available for this fit":
+                    lacking.add(f"{name} {show}")
                 assert not re.search(r"\bnan\b|n/a|[\u0370-\u03ff]", view.model_dump_json()), (name, show)
+    assert lacking == LACKS[kind]
 
 
 @pytest.mark.parametrize(
@@ -53,7 +66,7 @@ def test_a_suppressed_count_is_never_a_number(study):
 
 def test_the_highest_risk_is_the_tables_highest(study):
     fitted = study("suppressed")
-    top = fitted.fit.table("cells").query("period == '2020-10'").nlargest(1, "rr_mean").iloc[0]
+    top = fitted.table("cells").query("period == '2020-10'").nlargest(1, "rr_mean").iloc[0]
     first = next(item for item in findings(fitted) if item.title.startswith("Highest"))
     assert first.move == {"view": "risk", "period": "2020-10", "region": top["region"]}
     assert first.text.startswith(f"{top['rr_mean']:.2f} times the expected count in Oct 2020")
@@ -61,7 +74,7 @@ def test_the_highest_risk_is_the_tables_highest(study):
 
 def test_changes_without_clear_evidence_are_muted(study):
     fitted = study("suppressed")
-    rising = fitted.fit.table("gradients").query("part == 'total' and to == '2020-05'")["p_rising"].to_numpy()
+    rising = fitted.table("gradients").query("part == 'total' and to == '2020-05'")["p_rising"].to_numpy()
     sure = np.maximum(rising, 1 - rising)
     evidence = float(np.median(sure))
     fills = build_figure(fitted, "change", ViewState(period="2020-05", evidence=evidence)).fills
@@ -79,7 +92,7 @@ def test_imprecise_estimates_are_hatched(study):
 
 def test_an_effect_is_given_for_the_chosen_rise(study):
     fitted = study("var")
-    slope = fitted.fit.table("parameters").set_index("name").loc["beta[pm10]"]
+    slope = fitted.table("parameters").set_index("name").loc["beta[pm10]"]
     (drawn,) = build_figure(fitted, "effects", ViewState(increment=10)).series
     assert [*drawn.x, *drawn.lower] == pytest.approx(np.exp([10 * slope["median"], 10 * slope["lower"]]), rel=1e-5)
 

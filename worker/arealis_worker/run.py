@@ -16,6 +16,9 @@ from arealis.errors import InputError
 from arealis.models import PREVIEW_FILE
 from arealis.panel import Panel
 from arealis.results import Fit, Progress, run_fit
+from arealis.results.record import Stage, tables_of
+from arealis.results.running import CHECKPOINT_FILE, TUNING_FILE
+from arealis.results.store import STAGES_FILE, SUMMARY_FILE
 from arealis.service import jobs
 from arealis.service.records import EARLIER, PANEL_FILE, FitRecord
 from arealis.service.storage import StorageError, files_under, is_disk_full
@@ -24,7 +27,7 @@ from arealis.spec import parse_spec
 
 T = TypeVar("T")
 
-_CHECKPOINT = "checkpoint.npz"
+_LAST = (CHECKPOINT_FILE, STAGES_FILE)  # they name the other files, so they are stored last and fetched first
 _REPORT_SECONDS = 0.4  # also how soon a cancel is noticed
 _OUTAGE_SECONDS = 600
 
@@ -50,7 +53,9 @@ class Run:
         self._working = self._scratch / "fit"
         self._stored = fit.run_folder(fit.run)
         self._copied: dict[str, tuple[int, int]] = {}
-        self._reported = 0.0
+        self._reported, self._progress = 0.0, fit.progress or asdict(Progress("compiling", 0))
+        self._ready: list[Stage] = fit.ready  # in the storage
+        self._finished: list[Stage] = []  # here
 
     def carry_out(self) -> None:
         store, fit = self._store, self._fit
@@ -92,6 +97,7 @@ class Run:
                 self._working,
                 on_progress=self._on_progress,
                 on_checkpoint=self._on_checkpoint,
+                on_stage=self._on_stage,
                 checkpoint_seconds=self._store.settings.checkpoint_seconds,
                 earlier=earlier if (earlier := self._scratch / EARLIER).exists() else None,
             )
@@ -105,9 +111,10 @@ class Run:
         self._store.storage.get_folder(f"{self._fit.input_folder}/{EARLIER}", self._scratch / EARLIER)
         if self._fit.stored_run:
             earlier = self._fit.run_folder(self._fit.stored_run)
-            # The checkpoint first: draws that are newer than it do no harm, should their writer still be alive.
-            self._store.storage.get(f"{earlier}/{_CHECKPOINT}", self._working / _CHECKPOINT)
-            self._store.storage.get_folder(f"{earlier}/draws", self._working / "draws")
+            names = set(self._store.storage.names(earlier)) - {PREVIEW_FILE, SUMMARY_FILE}
+            # Files that are newer than the checkpoint do no harm, should their writer still be alive.
+            for name in sorted(names, key=lambda name: name not in _LAST):
+                self._store.storage.get(f"{earlier}/{name}", self._working / name)
 
     def _report(self, **values: object) -> None:
         if not jobs.report(self._store, self._fit, **values):
@@ -122,8 +129,9 @@ class Run:
                     self._copy([PREVIEW_FILE])
                 except OSError:  # the fit can do without
                     progress = replace(progress, previewed=None)
+            self._progress = asdict(progress)
             with suppress(OperationalError):  # sampling goes on while the database restarts
-                self._report(progress=asdict(progress))
+                self._report(progress=self._progress | {"ready": self._ready})
             self._reported = time.monotonic()
 
     def _copy(self, names: list[str]) -> None:
@@ -134,21 +142,34 @@ class Run:
                 self._copied[name] = version
 
     def _on_checkpoint(self) -> None:
+        self._store_work(self._finished)
+
+    def _on_stage(self, ready: list[Stage]) -> None:
+        self._finished = ready
+        self._store_work(ready)
+
+    def _store_work(self, ready: list[Stage]) -> None:
+        """Store what another attempt could go on from, and what can be read already."""
+        present = set(files_under(self._working))
+        has_draws = CHECKPOINT_FILE in present or "draws/index.json" in present
+        tables = [f"tables/{record.name}.parquet" for stage in ready for record in tables_of(stage)]
+        draws = sorted(name for name in present if has_draws and name.startswith("draws/"))
         try:
-            self._copy([*(f"draws/{name}" for name in files_under(self._working / "draws")), _CHECKPOINT])
-            self._report(stored_run=self._fit.run)
+            self._copy([name for name in (*draws, *tables, PANEL_FILE, TUNING_FILE, *_LAST) if name in present])
+            self._report(stored_run=self._fit.run, progress=self._progress | {"ready": ready})
+            self._ready = ready
         except (StorageError, OperationalError) as error:
             log.warning("A checkpoint of fit %s was not stored (%s).", self._fit.id, type(error).__name__)
 
     def _copy_result(self) -> None:
-        names = [name for name in files_under(self._working) if name != _CHECKPOINT]
+        names = files_under(self._working)
         self._copy(names)
-        self._report(stored_run=None)  # the checkpoint goes now, because a published folder must never change
-        for name in self._copied.keys() - names:
+        # The rest goes now, because a published folder must never change. Readers need the stages until then.
+        for name in self._copied.keys() - {*names, STAGES_FILE}:
             self._store.storage.remove(f"{self._stored}/{name}")
 
     def _publish(self, result: Fit) -> None:
-        """Nobody reads the folder until the row says `done`, so the result appears whole or not at all."""
+        """Only the stages that are ready are read until the row says `done`."""
         self._through_outage(self._copy_result)
         if not self._through_outage(lambda: jobs.finish(self._store, self._fit, result.summary, list(result.tables))):
             raise _Lost

@@ -8,7 +8,7 @@ import typer
 from arealis.cli.fit import STORED_FIT, WithholdBelow
 from arealis.errors import InputError
 
-_NAMES = "report.html, tables.xlsx, tables.zip, map.gpkg, draws.nc, or a figure such as risk.png or change.svg."
+_NAMES = "A file such as report.html or tables.xlsx, or a figure such as risk.png. A wrong name lists them all."
 _VIEW = "What a figure shows, as in the dashboard's address: period=2015-09. Repeat for several."
 
 

@@ -43,13 +43,13 @@ def _prepare(given: inputs.Inputs, spec: Spec, out: Path, show_findings: bool) -
 def checked_spec(given: inputs.Inputs, intake: "Intake", out: Path) -> Spec:
     """The spec as it will be fitted. Whatever would stop the fit is raised here."""
     from arealis.models import resolve
-    from arealis.results import TABLE_NAMES
+    from arealis.results import table_names
     from arealis.service.memory import memory_for_a_fit, require_memory
     from arealis.service.settings import read_settings
 
     resolved = resolve(intake.panel, intake.spec)
     require_memory(intake.panel, resolved, memory_for_a_fit(read_settings()))
-    given.protect([out / f"{name}.csv" for name in TABLE_NAMES])
+    given.protect([out / f"{name}.csv" for name in table_names()])
     stored = out / STORED_FIT
     if stored.exists() and not ((stored / "summary.json").is_file() and (stored / "draws").is_dir()):
         raise InputError(f"{stored} is in the way and is not a fit. Move it, or give --out another folder.")

@@ -12,6 +12,7 @@ from arealis.intake.joining.groupings import groups_in, lookup_table, regions_of
 from arealis.intake.tables.table import Table, table_of_frame
 from arealis.intake.wording import counted, listed
 from arealis.panel import Panel
+from arealis.results import Fit, publishable
 from arealis.views.study import kept_groupings
 
 
@@ -37,12 +38,14 @@ def _from_file(path: Path, column: str | None, panel: Panel) -> dict[str, str]:
     return groups_in(table, others[0], regions, panel)
 
 
-def read_groups(path: Path | None, column: str | None, panel: Panel, stored_fit: Path) -> dict[str, str] | None:
+def read_groups(path: Path | None, column: str | None, fit: Fit, stored_fit: Path) -> dict[str, str] | None:
+    panel, kept = fit.panel, kept_groupings(stored_fit)
+    kept = publishable(kept, panel) if fit.spec.report.withhold_below else kept
     if path:
         groups = _from_file(path, column, panel)
     elif not column:
         return None
-    elif not (groups := kept_groupings(stored_fit).get(column, {})):
+    elif not (groups := kept.get(column, {})):
         raise InputError(f"--by {column} needs --groups, the table or map that has that column.")
     if left_out := [region for region in panel.regions if region not in groups]:
         print(

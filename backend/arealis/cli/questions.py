@@ -63,7 +63,7 @@ def forecast(
     unit: Annotated[Literal["count", "rate", "risk"], typer.Option(help="That of --above.")] = "count",
 ) -> None:
     """Forecast every region, with predictive intervals."""
-    from arealis.results import forecaster_of
+    from arealis.results import forecaster_of, results_of
 
     if (above if form == "hub" else target) is not None:
         raise InputError("--target goes only with --format hub, and --above only without it.")
@@ -73,7 +73,7 @@ def forecast(
         return
     _print(fit.hub_forecast(horizon, method=method, target=target))
     # A hub's columns have no room for these.
-    forecaster = forecaster_of(fit, method)
+    forecaster = forecaster_of(results_of(fit), method)
     print(
         forecaster.assumptions(),
         *(f"warning: {text}" for text in forecaster.cautions(horizon)),
@@ -105,7 +105,7 @@ def trends(
     from arealis.cli.lookup import read_groups
 
     fit = open_fit(out, withhold_below)
-    _print(fit.trends(start, end, read_groups(lookup, by, fit.panel, out / STORED_FIT)))
+    _print(fit.trends(start, end, read_groups(lookup, by, fit, out / STORED_FIT)))
 
 
 def pool(
@@ -122,5 +122,5 @@ def pool(
     from arealis.cli.lookup import read_groups
 
     fit = open_fit(out, withhold_below)
-    choices = read_groups(lookup, by, fit.panel, out / STORED_FIT), span, start, end
+    choices = read_groups(lookup, by, fit, out / STORED_FIT), span, start, end
     _print(fit.pooled(*choices) if reference is None else fit.contrast(reference, *choices))

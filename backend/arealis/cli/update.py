@@ -25,21 +25,19 @@ def update(
 ) -> None:
     """Fit again with a newer table and the same choices, and say what is new. The earlier fit is kept."""
     from arealis.intake import read_newer
-    from arealis.results import keep_for_update, source_panel
+    from arealis.results import Fit, keep_for_update, store_of
     from arealis.views import news
     from arealis.views.document import Statement
     from arealis.views.study import kept_groupings, open_study
 
     study, context = open_study(results / fit.STORED_FIT)
-    earlier, further = (
-        source_panel(whole := study.fit.published(None)),
-        {"populations": populations, "reference_rates": reference_rates},
-    )
+    whole = store_of(Fit.open(results / fit.STORED_FIT))
+    earlier, further = whole.source, {"populations": populations, "reference_rates": reference_rates}
     with TemporaryDirectory(prefix="arealis-") as workspace:
         # The fit keeps its map, under the ids by which the table was joined.
         study.read_shapes().to_file(regions := Path(workspace, "map.geojson"))
         given = inputs.gather(table, regions, None, spec, further)
-        asked = spec_of_update(study.fit.spec, given.spec)
+        asked = spec_of_update(study.spec, given.spec)
         own_map = asked.map.model_copy(update={"id": "region", "name": "name", "layer": None, "crs": None})
         if asked.map.built_in:  # it knows more ways to write a region than the fit's copy does
             intake = read_newer(table, [], asked, earlier, **further)
@@ -53,7 +51,7 @@ def update(
         out = out or results.resolve().with_name(f"{stem}-{_in_a_name(intake.panel.timeline.labels[-1])}")
         if (out / fit.STORED_FIT).exists():
             raise InputError(f"{out} holds a fit already, and an update replaces none. Give --out a new folder.")
-        keep_for_update(earlier, whole.table("signals"), context.title, kept := Path(workspace, "earlier"))
+        keep_for_update(whole, context.title, kept := Path(workspace, "earlier"))
         fit.run_into(given, intake, fit.checked_spec(given, intake, out), out, earlier=kept)
     for block in news.blocks(open_study(out / fit.STORED_FIT)[0]):
         if isinstance(block, Statement):

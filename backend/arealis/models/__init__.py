@@ -11,7 +11,9 @@ from arealis.models.families.likelihood import FAMILIES, family_of
 from arealis.models.importance import leave_one_out
 from arealis.models.model import Model
 from arealis.models.planning import describe_priors, memory_needed, recommend, resolve
+from arealis.models.sampler.checkpoint import load_tuning, save_tuning
 from arealis.models.sampler.convergence import ess, r_hat
 from arealis.models.sampler.held_out import draws_without
 from arealis.models.sampler.preview import PREVIEW_FILE, Preview
 from arealis.models.sampler.running import Progress, Run, Stage
+from arealis.models.sampler.warmup import Tuning

@@ -6,6 +6,7 @@ finished fit, each long series is packed into a file of its own, and one chunk h
 
 import json
 import mmap
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from arealis.arrays import Floats, Ints
+from arealis.errors import InputError
 from arealis.models import packing
 
 _MOST_UNPACKED_BYTES = 250_000_000
@@ -34,17 +36,22 @@ class Draws:
     chains: int
     chunks: tuple[Chunk, ...]
     packed: tuple[str, ...] = ()
+    places: Mapping[str, list[int]] | None = None  # where each column of `values` and `beta` is stored
 
     @classmethod
-    def open(cls, folder: Path) -> "Draws":
+    def open(cls, folder: Path, names: Mapping[str, list[str]]) -> "Draws":
+        """With the columns of `values` and `beta` in the order of `names`, whatever order they were stored in."""
         index = json.loads((folder / "index.json").read_text())
+        if lacking := [name for field in names for name in names[field] if name not in index[field]]:
+            raise InputError(f"The stored draws in {folder} lack '{lacking[0]}', so they are not of this fit's model.")
+        stored = {field: {name: at for at, name in enumerate(index[field])} for field in names}
+        places = {field: [stored[field][name] for name in names[field]] for field in names}
         chunks = tuple(Chunk(*chunk) for chunk in index["chunks"])
-        return cls(folder, index["chains"], chunks, tuple(index.get("packed", ())))
+        return cls(folder, index["chains"], chunks, tuple(index.get("packed", ())), places)
 
-    def save_index(self, parameters: list[str], coefficients: list[str]) -> None:
-        """With the names of the columns of `values` and `beta`."""
-        index = {"chains": self.chains, "chunks": self.chunks, "values": parameters, "beta": coefficients}
-        (self.folder / "index.json").write_text(json.dumps(index | {"packed": self.packed}))
+    def save_index(self, names: Mapping[str, list[str]]) -> None:
+        index = {"chains": self.chains, "chunks": self.chunks, **names, "packed": self.packed}
+        (self.folder / "index.json").write_text(json.dumps(index))
 
     def packed_if_large(self) -> "Draws":
         """The same draws in new files of a quarter the size, or else these. The old files are left."""
@@ -73,11 +80,13 @@ class Draws:
 
     @cached_property
     def values(self) -> Floats:
-        return self._read("values")
+        stored = self._read("values")
+        return stored[:, [*self.places["values"], -2, -1]] if self.places else stored  # it ends in two constants
 
     @cached_property
     def beta(self) -> Floats:
-        return self._read("beta")
+        stored = self._read("beta")
+        return stored[:, self.places["beta"]] if self.places else stored
 
     def field(self, term: str, name: str, sites: Ints, step: int | None = None) -> Floats:
         return self._read(f"{term}.{name}", sites, step)

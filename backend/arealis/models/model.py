@@ -90,6 +90,11 @@ class Model:
     def parameter_table(self) -> Parameters:
         return self.parameters.compile()
 
+    @property
+    def stored_names(self) -> dict[str, list[str]]:
+        """The columns of a draw's `values` and `beta`."""
+        return {"values": [item.name for item in self.parameters.items], "beta": self.design.names}
+
     @cached_property
     def edges(self) -> Ints:
         """Where the parts of a draw end."""

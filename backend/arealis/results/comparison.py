@@ -9,7 +9,8 @@ import pandas as pd
 from arealis.errors import InputError
 from arealis.models import family_of
 from arealis.results.criteria import is_loo_reliable, standard_error
-from arealis.results.fit import POINTWISE, Fit, stored_table
+from arealis.results.fit import Fit, store_of
+from arealis.results.store import FitStore
 
 _COPIED = ("dic", "p_d", "dawid_sebastiani", "moran_st", "pareto_k_high")
 _NO_SHARES = pd.Series(dtype=float)
@@ -20,10 +21,14 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     `ranked_by` says which, and `difference` is from the best by it. A fit that has not converged is last, with no rank.
     """
+    return comparison({label: store_of(fit) for label, fit in fits.items()})
+
+
+def comparison(fits: Mapping[str, FitStore]) -> pd.DataFrame:
+    """It gives only sums over all cells, so nothing in it is withheld."""
     if len(fits) < 2:
         raise InputError("A comparison needs at least two finished fits.")
-    fits = {label: fit.published(None) for label, fit in fits.items()}  # only sums over all cells are given
-    cells = {label: _by_cell(fit, POINTWISE) for label, fit in fits.items()}
+    cells = {label: _by_cell(fit, "pointwise") for label, fit in fits.items()}
     first, *others = fits
     for label in others:
         if family_of(fits[label].spec).is_count != family_of(fits[first].spec).is_count:
@@ -38,7 +43,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
                 f"'{first}' and '{label}' cannot be ranked: they were fitted to different data. "
                 "Fit both to the same table, with the same lags."
             )
-    ranked = [label for label in fits if fits[label].summary["converged"]]
+    ranked = [label for label in fits if fits[label].summary.converged]
     shares = {name: {label: cells[label][name] for label in fits} for name in ("loo", "waic")}
     shares["held_out"] = _held_out_shares({label: fits[label] for label in ranked})
     trusts_loo = all(is_loo_reliable(cells[label]) for label in ranked or fits)
@@ -50,25 +55,25 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     rows = []
     for rank, label in enumerate(in_order(ranked_by), start=1):
         summary = fits[label].summary
-        row = {"fit": label, "model": fits[label].spec.model, "converged": summary["converged"]}
-        row["rank"] = rank if summary["converged"] else None
+        row: dict[str, object] = {"fit": label, "model": fits[label].spec.model, "converged": summary.converged}
+        row["rank"] = rank if summary.converged else None
         for name in ("loo", "waic"):
-            row |= {name: summary[name]} | _gap(shares[name], label, in_order("loo")[0], f"{name}_")
-        row |= {name: summary[name] for name in _COPIED}
+            row |= {name: getattr(summary, name)} | _gap(shares[name], label, in_order("loo")[0], f"{name}_")
+        row |= {name: getattr(summary, name) for name in _COPIED}
         row |= {"ranked_by": ranked_by, "reliable": trusts_loo or ranked_by != "loo"}
         row |= _gap(shares[ranked_by], label, in_order(ranked_by)[0])
         row["held_out"] = shares["held_out"].get(label, _NO_SHARES).sum(min_count=1)
-        rows.append(row | {"coverage_95": (summary.get("held_out") or {}).get("coverage_95", math.nan)})
+        rows.append(row | {"coverage_95": (summary.held_out or {}).get("coverage_95", math.nan)})
     return pd.DataFrame(rows).astype({"rank": "Int64"})
 
 
-def _by_cell(fit: Fit, table: str) -> pd.DataFrame:
-    return stored_table(fit, table).set_index(["region", "period"]).sort_index()
+def _by_cell(fit: FitStore, table: str) -> pd.DataFrame:
+    return fit.table(table).set_index(["region", "period"]).sort_index()
 
 
-def _held_out_shares(fits: Mapping[str, Fit]) -> dict[str, pd.Series]:
+def _held_out_shares(fits: Mapping[str, FitStore]) -> dict[str, pd.Series]:
     """On the deviance scale. Empty unless every fit was scored on the same cells."""
-    if not all("held_out" in fit.tables for fit in fits.values()):
+    if not all(fit.has("held_out") for fit in fits.values()):
         return {}
     tables = {label: _by_cell(fit, "held_out") for label, fit in fits.items()}
     if not all(one["fold"].equals(other["fold"]) for one, other in pairwise(tables.values())):

@@ -12,8 +12,8 @@ import pandas as pd
 import pyogrio
 import xlsxwriter
 
-from arealis.results.fit import Fit
 from arealis.results.spreadsheet import csv_text
+from arealis.results.store import Results
 
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _MAPPED_PERIODS = 500  # SQLite allows 2,000 columns
@@ -23,14 +23,14 @@ def _about_table(about: Mapping[str, str]) -> pd.DataFrame:
     return pd.DataFrame(about.items(), columns=["item", "value"])
 
 
-def write_csv_archive(fit: Fit, about: Mapping[str, str], path: Path) -> None:
+def write_csv_archive(fit: Results, about: Mapping[str, str], path: Path) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("about.csv", csv_text(_about_table(about)))
         for name in fit.tables:
             archive.writestr(f"{name}.csv", csv_text(fit.table(name)))
 
 
-def write_workbook(fit: Fit, about: Mapping[str, str], path: Path) -> None:
+def write_workbook(fit: Results, about: Mapping[str, str], path: Path) -> None:
     """A sheet a table; one too long for a sheet goes on in the next."""
     options = {"constant_memory": True, "nan_inf_to_errors": True}
     with xlsxwriter.Workbook(path, options) as book:
@@ -49,7 +49,7 @@ def write_workbook(fit: Fit, about: Mapping[str, str], path: Path) -> None:
                     sheet.write_row(number, 0, row)
 
 
-def write_geopackage(fit: Fit, shapes: gpd.GeoDataFrame, about: Mapping[str, str], path: Path) -> None:
+def write_geopackage(fit: Results, shapes: gpd.GeoDataFrame, about: Mapping[str, str], path: Path) -> None:
     """The layer `map` is ready to colour: a column of estimates a period. The tables join to it by `region`."""
     cells = fit.table("cells")
     measure = "rr" if cells["rr_mean"].notna().any() else "fitted"
@@ -82,7 +82,7 @@ def _add_labels(group: h5netcdf.Group, dimension: str, labels: list[str]) -> Non
     group.create_variable(dimension, (dimension,), dtype=h5py.string_dtype())[:] = np.array(labels, dtype=object)
 
 
-def write_draws(fit: Fit, about: Mapping[str, str], path: Path) -> None:
+def write_draws(fit: Results, about: Mapping[str, str], path: Path) -> None:
     """NetCDF as ArviZ lays it out. `beta[pm10]` becomes the variable `beta` at the coordinate `pm10`.
 
     The draws of eta have a group of their own, `predictions`, as they may be thinned more than the parameters'.
@@ -106,7 +106,7 @@ def write_draws(fit: Fit, about: Mapping[str, str], path: Path) -> None:
                 posterior.create_variable(variable, ("chain", "draw", f"{variable}_dim"), data=stacked)
         if fit.spec.report.withhold_below:
             return
-        eta = fit.cell_draws()
+        eta = fit.unscreened().posterior.cell_draws()
         predictions = _add_group(file, "predictions", eta.shape)
         _add_labels(predictions, "region", list(fit.panel.regions))
         _add_labels(predictions, "period", list(fit.panel.timeline.labels))

@@ -13,10 +13,22 @@ from arealis.models import Model
 from arealis.panel import Panel
 from arealis.results.direct import direct_rate
 from arealis.results.posterior import Posterior
-from arealis.results.rates import Tally, above_zero, fitted_events, rate_columns, rate_unit, standard_in_words
-from arealis.results.summaries import share_above, summarise_skewed
+from arealis.results.rates import (
+    RATE_COLUMNS,
+    Tally,
+    above_zero,
+    fitted_events,
+    rate_columns,
+    rate_unit,
+    standard_in_words,
+)
+from arealis.results.record import columns
+from arealis.results.summaries import summarise_skewed
 
 WHOLE_MAP = "Whole map"
+POOL_COLUMNS = RATE_COLUMNS | columns(
+    nothing="group start end periods unobserved_cells", estimate="expected fitted rr rr_lower rr_upper"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,14 +130,18 @@ def pools(posterior: Posterior, groups: Groups, pause: Callable[[], None] = lamb
         yield Pool(some, events.sum(axis=2) if ages else events, some.tally(cells), by_age)
 
 
+def position_of(panel: Panel, period: str) -> int:
+    if period not in (labels := panel.timeline.labels):
+        raise InputError(f"There is no period {period!r} in this fit, which runs from {labels[0]} to {labels[-1]}.")
+    return labels.index(period)
+
+
 def period_range(panel: Panel, start: str | None, end: str | None) -> tuple[int, int]:
     """The positions of the first and last period, by default those with data."""
     labels = panel.timeline.labels
-    for period in {start, end} - {None, *labels}:
-        raise InputError(f"There is no period {period!r} in this fit, which runs from {labels[0]} to {labels[-1]}.")
     with_data = np.flatnonzero((panel.is_observed | panel.is_suppressed).any(axis=0))
-    first = int(with_data[0]) if start is None else labels.index(start)
-    last = int(with_data[-1]) if end is None else labels.index(end)
+    first = int(with_data[0]) if start is None else position_of(panel, start)
+    last = int(with_data[-1]) if end is None else position_of(panel, end)
     if first > last:
         raise InputError(f"The start, {labels[first]}, comes after the end, {labels[last]}.")
     return first, last
@@ -143,15 +159,10 @@ def span_edges(panel: Panel, span: int | None, start: str | None, end: str | Non
     return first + np.append(np.unique(steps // span, return_index=True)[1], len(times))
 
 
-def _keys(panel: Panel, groups: Groups, edges: Ints) -> pd.DataFrame:
+def span_keys(panel: Panel, groups: Groups, edges: Ints) -> pd.DataFrame:
     labels = np.array(panel.timeline.labels)
     spans = pd.DataFrame({"start": labels[edges[:-1]], "end": labels[edges[1:] - 1], "periods": np.diff(edges)})
     return pd.DataFrame({groups.key: groups.names}).merge(spans, how="cross")
-
-
-def _interval(name: str, draws: Floats) -> dict[str, Floats]:
-    summary = summarise_skewed(draws)
-    return {name: summary.mean, f"{name}_lower": summary.lower, f"{name}_upper": summary.upper}
 
 
 def pool_rates(model: Model, pool: Pool, periods: Floats | int = 1) -> dict[str, Any]:
@@ -168,11 +179,11 @@ def pool_rates(model: Model, pool: Pool, periods: Floats | int = 1) -> dict[str,
             name: model.spec.report.per * values.ravel()
             for name, values in zip(("direct", "direct_lower", "direct_upper"), direct, strict=True)
         },
-        **_standard(model),
+        **standard_column(model),
     }
 
 
-def _standard(model: Model) -> dict[str, str]:
+def standard_column(model: Model) -> dict[str, str]:
     """A column for a fit that names one."""
     words = standard_in_words(model.panel, model.spec)
     return {"standard": words.removeprefix("the ")} if words else {}
@@ -180,7 +191,7 @@ def _standard(model: Model) -> dict[str, str]:
 
 def pooled_table(posterior: Posterior, pool: Pool, edges: Ints) -> pd.DataFrame:
     model, pool = posterior.model, pool.over(edges)
-    keys, events = _keys(model.panel, pool.groups, edges), summarise_skewed(pool.events)
+    keys, events = span_keys(model.panel, pool.groups, edges), summarise_skewed(pool.events)
     tally = pool.tally.mapped(np.ravel)
     expected = above_zero(tally.size) * (model.family.reference or np.nan)
     return keys.assign(
@@ -191,53 +202,10 @@ def pooled_table(posterior: Posterior, pool: Pool, edges: Ints) -> pd.DataFrame:
         rr=events.mean / expected,
         rr_lower=events.lower / expected,
         rr_upper=events.upper / expected,
-        unit=_unit(posterior),
+        unit=unit_of(posterior),
     )
 
 
-def _unit(posterior: Posterior) -> str:
+def unit_of(posterior: Posterior) -> str:
     panel = posterior.model.panel
     return "" if panel.population is None else rate_unit(panel.timeline, posterior.model.spec)
-
-
-def pooled(posterior: Posterior, groups: Groups, edges: Ints) -> pd.DataFrame:
-    """With one span the rows are also ranked, from the highest rate down."""
-    tables, rates = [], []
-    for pool in pools(posterior, groups):
-        tables.append(pooled_table(posterior, pool, edges))
-        if len(edges) == 2:
-            rates.append(pool.over(edges).rate[..., 0])
-    table = pd.concat(tables, ignore_index=True)
-    if not rates:
-        return table
-    ranks = pd.DataFrame(np.hstack(rates)).rank(axis=1, ascending=False)
-    middle, lower, upper = np.quantile(ranks, [0.5, 0.025, 0.975], axis=0, method="nearest")
-    return table.assign(rank=middle, rank_lower=lower, rank_upper=upper)
-
-
-def contrast(posterior: Posterior, groups: Groups, reference: str, edges: Ints) -> pd.DataFrame:
-    """Every other group against the one named `reference`."""
-    if reference not in groups.names:
-        raise InputError(f"There is no {groups.key} {reference!r}. Choose one such as {groups.names[0]!r}.")
-    if len(groups.names) < 2:
-        raise InputError(f"There is no other {groups.key} to compare with {reference!r}.")
-    is_reference, model, tables = np.array(groups.names) == reference, posterior.model, []
-    base = next(pools(posterior, groups.only(np.flatnonzero(is_reference)))).over(edges)
-    base_rate, base_risk = base.rate, base.events / above_zero(base.tally.size)
-    for whole in pools(posterior, groups.only(np.flatnonzero(~is_reference))):
-        pool = whole.over(edges)
-        rate = pool.rate
-        to_unit = model.spec.report.per if pool.tally.population.any() else np.nan
-        tables.append(
-            _keys(model.panel, pool.groups, edges).assign(
-                reference=reference,
-                **_interval("ratio", rate / base_rate),
-                **_interval("difference", (rate - base_rate) * to_unit),
-                **_interval("excess", pool.excess_over(base)),
-                p_higher=share_above(rate - base_rate, 0),
-                **_interval("rr_ratio", pool.events / above_zero(pool.tally.size) / base_risk),
-                **_standard(model),
-                unit=_unit(posterior),
-            )
-        )
-    return pd.concat(tables, ignore_index=True)

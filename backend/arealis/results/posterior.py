@@ -1,8 +1,9 @@
 """A model with its draws: what every table is computed from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ import pandas as pd
 from arealis.arrays import Floats, Ints
 from arealis.errors import InputError
 from arealis.models import Draws, Model
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,13 @@ class Posterior:
             raise InputError(f"There is no region '{region}' in this fit. Use an id from the map.")
         return Block(self, np.array([self.model.panel.regions.index(region)]))
 
+    def cell_draws(self) -> Floats:
+        """eta, (chains, draws, regions, periods)."""
+        eta = np.empty((len(self.draws), *self.model.panel.shape), dtype=np.float32)
+        for regions in self.model.region_blocks(self.draws):
+            eta[:, regions] = self.model.eta(self.draws, regions)
+        return self.draws.by_chain(eta)
+
 
 class Block:
     """A few regions' draws. Arrays are (draws, regions, periods) or broadcast to it."""
@@ -33,6 +43,13 @@ class Block:
         self.model, self.draws, self.regions = posterior.model, posterior.draws, regions
         # Seeded, so that a result drawn after the fit is the same every time.
         self.rng = np.random.default_rng([self.model.spec.sampler.seed, int(regions[0])])
+        self._kept: dict[Any, Any] = {}
+
+    def once(self, work: Callable[["Block"], Found], key: object) -> Found:
+        """The result of work that several tables share. `key` stands for the work."""
+        if key not in self._kept:
+            self._kept[key] = work(self)
+        return self._kept[key]
 
     @cached_property
     def _fixed_and_parts(self) -> tuple[Floats, list[Floats]]:

@@ -13,6 +13,7 @@ from arealis.intake.standards import range_of, standard_name
 from arealis.models import Model
 from arealis.panel import Panel
 from arealis.results.posterior import Posterior
+from arealis.results.record import columns
 from arealis.results.summaries import Summary
 from arealis.spec import Spec
 from arealis.timeline import Timeline
@@ -21,6 +22,14 @@ LEAST_PRECISION, LEAST_POPULATION = 1, 1000
 _NOBODY = 1e-9  # stands in for an age's population of 0, so that the age still has a rate to standardise
 NOT_COUNTS = "The outcome is not a count, so it has no events to add up. The table `cells` has its fitted values."
 NO_POPULATION = "A rate needs populations, and these data have only expected counts."
+RATE_COLUMNS = columns(
+    nothing="region period population unit standard",
+    count="observed crude borrowed_events",
+    count_by_age="direct direct_lower direct_upper",
+    estimate="rate lower upper relative_precision",
+    reliable="reliable",
+    borrowed="mostly_borrowed",
+)
 
 
 def is_numbered(timeline: Timeline) -> bool:

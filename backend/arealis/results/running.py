@@ -1,112 +1,146 @@
 """Run a fit from a panel to a finished folder."""
 
 import json
-import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from concurrent.futures import CancelledError, wait
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from arealis.errors import UnavailableError
 from arealis.files import once_released
 from arealis.heap import kept_heap
-from arealis.models import PREVIEW_FILE, Progress, compile_kernels, resolve, sample, share_compiled
+from arealis.models import (
+    PREVIEW_FILE,
+    Model,
+    Progress,
+    Run,
+    compile_kernels,
+    load_tuning,
+    resolve,
+    sample,
+    save_tuning,
+    share_compiled,
+)
 from arealis.panel import Panel
-from arealis.results import criteria, news, outliers
-from arealis.results.diagnostics import diagnose
-from arealis.results.fit import FORMAT, POINTWISE, TABLE_NAMES, Fit
-from arealis.results.held_out import held_out_cells
-from arealis.results.held_out.verdicts import held_out_totals
-from arealis.results.posterior import Posterior
-from arealis.results.tables import all_tables
+from arealis.results.diagnostics import of_sampling
+from arealis.results.fit import Fit
+from arealis.results.record import Stage, table_names
+from arealis.results.stages import Stages, write_whole
+from arealis.results.store import FORMAT, STAGES_FILE, SUMMARY_FILE, Fitting
+from arealis.results.summary import FitSummary
+from arealis.results.tables.news import update_of
+from arealis.results.tables.outliers import q_threshold
 from arealis.spec import Spec, require_counts_to_withhold
-from arealis.threads import watch
+from arealis.threads import start, watch
+
+CHECKPOINT_FILE, TUNING_FILE = "checkpoint.npz", "tuning.npz"
+_AFTER_SAMPLING: dict[Stage, Progress] = {
+    "maps": Progress("summarising", 0.95),
+    "details": Progress("summarising", 0.96),
+    "check": Progress("checking", 0.97),
+}
 
 
 def run_fit(
     panel: Panel,
     spec: Spec,
     folder: Path,
-    on_progress: Callable[[Progress], None] | None = None,
-    on_checkpoint: Callable[[], None] | None = None,
+    on_progress: Callable[[Progress], None] = lambda _: None,
+    on_checkpoint: Callable[[], None] = lambda: None,
     checkpoint_seconds: float = 30,
     earlier: Path | None = None,
+    on_stage: Callable[[list[Stage]], None] = lambda _: None,
 ) -> Fit:
-    """Fit in `folder`, resuming from its checkpoint if it has one. An error raised by `on_progress` stops the fit.
+    """Fit in `folder`, going on from whatever an earlier attempt left there. An error from a callback stops the fit.
 
-    When `on_checkpoint` is called, checkpoint.npz and the files under draws/ are consistent. `earlier` is
-    what `keep_for_update` wrote of the fit that this one updates.
+    When `on_checkpoint` is called, checkpoint.npz and the files under draws/ are consistent. `on_stage` is given the
+    stages that can be read with `FitStore.so_far`. `earlier` is what `keep_for_update` wrote of the fit that this one
+    updates.
     """
-    report = on_progress or (lambda _: None)
-    (folder / "tables").mkdir(parents=True, exist_ok=True)
-    (folder / "summary.json").unlink(missing_ok=True)
-    with threadpool_limits(1), kept_heap():
-        [spec] = watch([lambda: resolve(panel, spec)], lambda: report(Progress("compiling", 0)))
-        require_counts_to_withhold(spec)
-        watch([compile_kernels], lambda: report(Progress("compiling", 0, compiled=share_compiled())))
-        model, run = sample(panel, spec, folder, report, on_checkpoint or (lambda: None), checkpoint_seconds)
-        spec, sampled, convergence = model.spec, time.monotonic(), run.convergence
-        summarising = Progress("summarising", 0.96, None, convergence.min_ess, convergence.max_r_hat)
-        summarising = replace(summarising, previewed=run.previewed)
-        checking, stopped = replace(summarising, stage="checking", fraction=0.95), threading.Event()
-        checked, unchecked = {}, {}
-        try:
-            check = partial(held_out_cells, model, run, folder / "held_out", stopped)
-            [checked["held_out"]] = watch([check], lambda: report(checking), stopped)
-        except UnavailableError as reason:
-            unchecked["held_out"] = str(reason)
-        [draws] = watch([run.draws.packed_if_large], lambda: report(summarising))
-        tables, why_absent = all_tables(Posterior(model, draws), lambda: report(summarising))
-    update, changes = (
-        news.news(earlier, model.panel, tables["signals"]) if earlier and "signals" in tables else (None, {})
-    )
-    tables, why_absent = tables | checked | changes, why_absent | unchecked
-    for name, table in tables.items():
-        table.to_parquet(folder / "tables" / f"{name}.parquet", index=False)
-    panel.save(folder / "panel.npz")
-    draws.save_index([item.name for item in model.parameters.items], model.design.names)
+    stopped, announced = threading.Event(), 0
 
-    scores = criteria.totals(tables[POINTWISE])
-    residuals = (tables["cells"]["observed"] - tables["cells"]["fitted_mean"]).to_numpy().reshape(model.panel.shape)
-    held_out = held_out_totals(tables["held_out"], model.family.is_count) if "held_out" in tables else None
-    diagnostics = diagnose(model, run, tables["cells"], tables[POINTWISE], held_out)
-    if "signals" not in tables:
-        diagnostics.warn("search-failed", why_absent["signals"])
-    summary: dict[str, Any] = {
+    def pause() -> None:
+        if stopped.is_set():
+            raise CancelledError
+
+    def report(progress: Progress) -> None:
+        nonlocal announced
+        if len(ready := stages.ready) > announced:
+            announced = len(ready)
+            on_stage(ready)
+        on_progress(progress)
+
+    with threadpool_limits(1), kept_heap():
+        [spec] = watch([lambda: resolve(panel, spec)], lambda: on_progress(Progress("compiling", 0)))
+        require_counts_to_withhold(spec)
+        folder.mkdir(parents=True, exist_ok=True)
+        stages, fitting = Stages(folder, panel, _first_summary(panel, spec, earlier)), Fitting(pause, earlier)
+        data = start(partial(stages.run, "data", fitting))
+        try:
+            watch([compile_kernels], lambda: report(Progress("compiling", 0, compiled=share_compiled())))
+            previewed = None
+            if not stages.summary.draws:
+                model, run = sample(panel, spec, folder, report, on_checkpoint, checkpoint_seconds)
+                watch([partial(_keep_draws, stages, model, run)], partial(on_progress, _AFTER_SAMPLING["maps"]))
+                fitting, previewed = replace(fitting, tuning=run.tuning), run.previewed
+            else:
+                fitting = replace(fitting, tuning=load_tuning(folder / TUNING_FILE, Model(panel, stages.summary.spec)))
+            sampled, summary = time.monotonic(), stages.summary
+            for stage, progress in _AFTER_SAMPLING.items():
+                progress = replace(progress, min_ess=summary.min_ess, max_r_hat=summary.max_r_hat, previewed=previewed)
+                watch([partial(stages.run, stage, fitting)], partial(report, progress), stopped)
+            watch([data.result], partial(report, progress), stopped)
+        except BaseException:
+            stopped.set()
+            wait([data], timeout=0.5)
+            raise
+    return _finish(folder, stages.summary.changed(seconds=summary.seconds + time.monotonic() - sampled))
+
+
+def _first_summary(panel: Panel, spec: Spec, earlier: Path | None) -> FitSummary:
+    blank = FitSummary(version=version("arealis"), spec=spec, recommended=spec.is_recommended)
+    summary = FitSummary.model_validate(blank.model_dump(mode="json", exclude={"update"}))  # so that all is written
+    return summary.changed(update=update_of(earlier, panel)) if earlier else summary
+
+
+def _keep_draws(stages: Stages, model: Model, run: Run) -> None:
+    """After this, an attempt that takes the fit over does not sample again."""
+    folder, draws = stages.folder, run.draws.packed_if_large()
+    draws.save_index(model.stored_names)
+    save_tuning(folder / TUNING_FILE, run.tuning, run.held)
+    sampled = {
         "format": FORMAT if draws.packed else 1,  # the first release can open all but packed draws
-        "version": version("arealis"),
-        "spec": spec.model_dump(mode="json"),
-        "recommended": spec.is_recommended,
-        "converged": convergence.converged,
-        "min_ess": convergence.min_ess,
-        "max_r_hat": convergence.max_r_hat,
-        "draws": len(run.draws),
+        "spec": model.spec.model_dump(mode="json"),
+        "recommended": model.spec.is_recommended,
+        "converged": run.convergence.converged,
+        "min_ess": run.convergence.min_ess,
+        "max_r_hat": run.convergence.max_r_hat,
+        "draws": len(draws),
         "divergent_share": run.divergent_share,
-        "seconds": run.seconds + time.monotonic() - sampled,
-        **scores,
-        "held_out": held_out,
-        "moran_st": criteria.moran_st(model.panel, np.where(model.family.is_observed, residuals, np.nan)),
+        "seconds": run.seconds,
         "gradient_kind": "derivative" if model.entry.continuous_time else "difference",
-        "q_threshold": outliers.q_threshold(model),
+        "q_threshold": q_threshold(model),
         "reference_rate": model.family.reference,
-        "warnings": [item.message for item in diagnostics],
-        "diagnostics": [asdict(item) for item in diagnostics],
-        **({"update": update} if update else {}),
-        "unavailable": {name: why_absent[name] for name in TABLE_NAMES if name not in tables},
     }
-    finite = {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value for key, value in summary.items()
-    }
+    stages.record(lambda summary: summary.changed(**sampled).with_diagnostics(of_sampling(model, run)))
     unpacked = [f"draws/{chunk.file}" for chunk in run.draws.chunks if draws.packed]
-    for spent in ("checkpoint.npz", PREVIEW_FILE, *unpacked):
-        once_released(partial((folder / spent).unlink, missing_ok=True))
-    (folder / "summary.part").write_text(json.dumps(finite, indent=2, allow_nan=False))
-    once_released(lambda: (folder / "summary.part").replace(folder / "summary.json"))
+    _remove(folder, CHECKPOINT_FILE, *unpacked)
+
+
+def _finish(folder: Path, summary: FitSummary) -> Fit:
+    listed = {name: summary.unavailable[name] for name in table_names() if name in summary.unavailable}
+    failed = {name: why for name, why in summary.unavailable.items() if why in summary.warnings}
+    written = summary.changed(unavailable=listed | failed).as_written()
+    write_whole(folder / SUMMARY_FILE, json.dumps(written, indent=2, allow_nan=False))
+    _remove(folder, CHECKPOINT_FILE, TUNING_FILE, PREVIEW_FILE, STAGES_FILE)
     return Fit.open(folder)
+
+
+def _remove(folder: Path, *names: str) -> None:
+    for name in names:
+        once_released(partial((folder / name).unlink, missing_ok=True))

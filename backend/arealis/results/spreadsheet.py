@@ -6,7 +6,7 @@ import pandas as pd
 _FORMULA = r"^(?=\s*[=+\-@]|[\t\r])(?!-\d+(?:\.\d+)?$)"
 
 
-def csv_text(frame: pd.DataFrame) -> str:
+def csv_text(frame: pd.DataFrame, header: bool = True) -> str:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = frame.copy()
     for name in frame.select_dtypes(exclude=["number", "bool", "datetime"]):
@@ -14,4 +14,4 @@ def csv_text(frame: pd.DataFrame) -> str:
         risky = texts[texts.str.contains(_FORMULA)]
         if len(risky):
             safe[name] = frame[name].replace({text: f"'{text}" for text in risky})
-    return safe.to_csv(index=False, float_format="%.10g", lineterminator="\n")
+    return safe.to_csv(index=False, header=header, float_format="%.10g", lineterminator="\n")

@@ -90,15 +90,24 @@ def _own_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
     return _owned(readable(store, me, FitRecord, fit_id), me)
 
 
+def _finished(found: StoredFit) -> StoredFit:
+    if (record := found.record).status != "done":
+        has = "is not done yet" if record.ready else "has no results"
+        raise HTTPException(409, f"The fit '{record.name}' {has}: its status is '{record.status}'.")
+    return found
+
+
 def readable_fit(fit_id: str, store: TheStore, me: Me) -> StoredFit:
-    record = readable(store, me, FitRecord, fit_id)
-    if record.status != "done":
-        raise HTTPException(409, f"The fit '{record.name}' has no results: its status is '{record.status}'.")
-    return StoredFit(store, record)
+    return _finished(StoredFit(store, readable(store, me, FitRecord, fit_id)))
+
+
+def _fit_so_far(fit_id: str, store: TheStore, me: Me) -> StoredFit:
+    found = StoredFit(store, readable(store, me, FitRecord, fit_id))
+    return found if found.record.ready else _finished(found)
 
 
 async def _readable_fit(fit_id: str, store: TheStore, me: Me) -> StoredFit:
-    return await store.look_up(lambda: readable_fit(fit_id, store, me))
+    return await store.look_up(lambda: _fit_so_far(fit_id, store, me))
 
 
 ReadableDataset = Annotated[StoredDataset, Depends(readable_dataset)]
@@ -118,7 +127,7 @@ def record_export(request: Request, *items: DatasetRecord | FitRecord) -> None:
 
 
 def _exported_fit(found: ReadableFit, request: Request) -> Iterator[StoredFit]:
-    yield found
+    yield _finished(found)
     record_export(request, found.record)
 
 

@@ -4,7 +4,6 @@ from sqlalchemy import ColumnElement, select
 from sqlalchemy.orm import Session
 
 from arealis.errors import InputError
-from arealis.results.fit import withholding
 from arealis.service import audit, trash
 from arealis.service.records import DatasetRecord, FitRecord
 from arealis.service.schemas import Change
@@ -25,7 +24,7 @@ def set_withholding(session: Session, actor: str, fit: FitRecord, below: int | N
         raise InputError(
             "Counts can be withheld once the fit is done, or by report.withhold_below in a new fit's spec."
         )
-    fit.spec = withholding({"spec": fit.spec}, below)["spec"]
+    fit.spec = fit.spec | {"report": fit.spec["report"] | {"withhold_below": below}}
     require_counts_to_withhold(parse_spec(fit.spec))
     audit.record(session, actor, "withheld" if below else "revealed", fit)
 

@@ -45,7 +45,7 @@ def add_lookup(found: StoredFit, by: User, name: str, content: BinaryIO) -> Grou
     with TemporaryDirectory(prefix="arealis-") as workspace:
         with (path := Path(workspace, safe_file_name(name))).open("wb") as file:
             shutil.copyfileobj(content, file)
-        groupings = read_lookup(path, found.fit.panel, store.settings.read_allowance)
+        groupings = read_lookup(path, found.results.panel, store.settings.read_allowance)
     with trash.writing(store, [key := _next_key(fit)]) as session:
         keep_groupings(store, fit, groupings, key)
         audit.record(session, by.name, "uploaded", fit, path.name)

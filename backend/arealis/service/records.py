@@ -146,6 +146,11 @@ class FitRecord(Owned):
     def runs_folder(self) -> str:
         return f"{self.folder}/runs"
 
+    @property
+    def ready(self) -> list[Any]:
+        """The stages of results that the stored run of an unfinished fit holds."""
+        return (self.progress or {}).get("ready", []) if self.stored_run else []
+
     def run_folder(self, run: str | None) -> str:
         return f"{self.runs_folder}/{run}"
 

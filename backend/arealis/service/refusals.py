@@ -12,7 +12,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm.exc import StaleDataError
 from starlette.exceptions import HTTPException
 
-from arealis.errors import InputError, UnavailableError
+from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.service.storage import StorageError, is_disk_full
 
 _CODES = {
@@ -58,6 +58,8 @@ def refusal_for(error: Exception) -> Response:
         return refusal(422, _describe_faults(error))
     if isinstance(error, UnavailableError):
         return refusal(404, str(error), code="unavailable")
+    if isinstance(error, NotReadyError):
+        return refusal(409, str(error), headers={"Retry-After": "2"})
     if isinstance(error, InputError):
         return refusal(422, str(error))
     if isinstance(error, IntegrityError | StaleDataError):

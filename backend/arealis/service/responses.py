@@ -1,7 +1,7 @@
 """Answers that are not one JSON object: paged lists, tables in three formats, maps and downloads."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Generic, Literal, TypeVar
 from urllib.parse import quote
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 from fastapi import Depends, Query, Request, Response
+from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 from pydantic_core import to_json
 from sqlalchemy import ColumnElement, func, select
@@ -38,6 +39,7 @@ ROW_FORMATS: dict[int | str, dict[str, Any]] = {
 
 Bom = Annotated[bool, Query(description="Start CSV with a byte-order mark, by which Excel knows it for UTF-8.")]
 
+_ROWS_AT_ONCE = 20_000
 _LARGEST_GEOJSON = 100 * 2**20
 _Offset = Annotated[int, Query(ge=0, le=2**31 - 1)]
 
@@ -90,6 +92,32 @@ def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _json(value: object) -> bytes:
     return to_json(value, inf_nan_mode="null", fallback=lambda item: None if item is pd.NA else str(item))
+
+
+def _slices(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """At least one, though it be empty."""
+    plain = dict.fromkeys(frame.select_dtypes("category"), object)
+    for first in range(0, max(len(frame), 1), _ROWS_AT_ONCE):
+        rows = frame.iloc[first : first + _ROWS_AT_ONCE]
+        yield rows.astype(plain) if plain else rows
+
+
+def _csv_pieces(frame: pd.DataFrame, bom: bool) -> Iterator[bytes]:
+    for number, rows in enumerate(_slices(frame)):
+        yield csv_text(rows, header=number == 0).encode("utf-8-sig" if bom and number == 0 else "utf-8")
+
+
+def _json_pieces(frame: pd.DataFrame) -> Iterator[bytes]:
+    for number, rows in enumerate(_slices(frame)):
+        yield (b"," if number else b"[") + _json(_records(rows))[1:-1]
+    yield b"]"
+
+
+def _in_pieces(frame: pd.DataFrame, pieces: Iterator[bytes], headers: dict[str, str], media_type: str) -> Response:
+    """A long table is sent as it is written, so that its text is never whole in memory."""
+    if len(frame) > _ROWS_AT_ONCE:
+        return StreamingResponse(pieces, 200, headers, media_type)
+    return Response(b"".join(pieces), 200, headers, media_type)
 
 
 def _feature_collection(frame: pd.DataFrame, shapes: gpd.GeoDataFrame) -> bytes:
@@ -151,13 +179,13 @@ class _Rows:
         if self.format != "json":
             headers |= attachment(_download_name(table, f".{self.format}", sources))
         if self.format == "csv":
-            response = Response("\ufeff" * self.bom + csv_text(frame), 200, headers, "text/csv")
+            response = _in_pieces(frame, _csv_pieces(frame, self.bom), headers, "text/csv")
         elif self.format == "geojson":
             if shapes is None or "region" not in frame:
                 raise InputError(f"The table '{table}' is not by region, so it has no map. Ask for json or csv.")
             response = GeoJSONResponse(_feature_collection(frame, shapes()), 200, headers)
         else:
-            response = Response(_json(_records(frame)), 200, headers, "application/json")
+            response = _in_pieces(frame, _json_pieces(frame), headers, "application/json")
         # JSON read in a browser's session is a page being viewed; read with a token, it is data leaving.
         credential = self.request.scope["arealis.caller"].credential
         if self.format != "json" or (credential and credential.kind == "token"):

@@ -8,6 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from arealis.intake import Intake, MendableError
 from arealis.models import Stage
+from arealis.results.record import STAGES
+from arealis.results.record import Stage as ResultStage
 from arealis.service.records import DatasetRecord, FitRecord, Status, User
 from arealis.spec import Spec
 
@@ -122,6 +124,7 @@ class Progress(Answer):
     max_r_hat: float | None = None
     compiled: float | None = None
     previewed: float | None = None
+    ready: list[ResultStage] = Field(default=[], description="The stages of results that can be read already.")
 
 
 class Fit(_Work):
@@ -146,8 +149,15 @@ class Fit(_Work):
             progress = {"stage": "queued", "fraction": progress["fraction"]}
         elif record.status == "done":
             progress = progress | {"stage": "done", "fraction": 1, "seconds_left": None, "previewed": None}
+        progress = progress | {"ready": STAGES if record.status == "done" else record.ready}
         dataset = record.dataset
-        source = {"dataset_name": dataset.name, "simulated": dataset.simulated, "credit": dataset.credit}
+        source: dict[str, Any] = {
+            "dataset_name": dataset.name,
+            "simulated": dataset.simulated,
+            "credit": dataset.credit,
+        }
+        if record.summary and record.spec["report"].get("withhold_below"):  # it can be solved for the study's total
+            source["summary"] = record.summary | {"reference_rate": None}
         return cls._describe(record, me, dataset=dataset.id, progress=progress, **source)
 
 

@@ -119,12 +119,26 @@ class Storage:
             with self._caching:
                 if not copy.is_dir():
                     self._copy_whole(folder, copy)
+                    for part in copy.parent.glob(f"{copy.name}-*"):
+                        shutil.rmtree(part, ignore_errors=True)
         return copy
 
-    def _copy_whole(self, folder: str, copy: Path) -> None:
+    def local_part(self, folder: str, prefixes: tuple[str, ...], version: str) -> Path:
+        """Likewise, the files with these prefixes in a folder that is still being written. Each `version` is a copy."""
+        if self._is_local:
+            return Path(self._path(folder))
+        copy = self._cache / f"{folder}-{version}"
+        with self._caching:
+            if not copy.is_dir():
+                self._copy_whole(folder, copy, prefixes)
+        return copy
+
+    def _copy_whole(self, folder: str, copy: Path, prefixes: tuple[str, ...] = ("",)) -> None:
         copy.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=copy.parent, prefix=_PARTIAL) as unfinished:
-            self.get_folder(folder, Path(unfinished, "files"))
+            for name in self.names(folder):
+                if name.startswith(prefixes):
+                    self.get(f"{folder}/{name}", Path(unfinished, "files", name))
             once_released(lambda: Path(unfinished, "files").rename(copy))
 
     def copies(self) -> list[Path]:

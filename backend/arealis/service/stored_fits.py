@@ -1,36 +1,42 @@
-"""A fit's files, opened for reading. They never change once written, so what is read is remembered."""
+"""A fit's files, opened for reading. A stage never changes once it is ready, so what is read is remembered."""
 
 import json
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 import shapely
 from pydantic_core import from_json
 
-from arealis.results import Fit
+from arealis.results import Results, published
+from arealis.results.record import Stage
+from arealis.results.store import STAGES_FILE, FitStore
 from arealis.service.records import FINDINGS_FILE, SHAPES_FILE, FitRecord
 from arealis.service.store import Store
 from arealis.views.outline import Outline, outline_of
+from arealis.views.study import Study
+
+Ready = tuple[Stage, ...] | None  # None once the fit is done
 
 
 @lru_cache(maxsize=16)
-def _open(folder: Path) -> Fit:
-    return Fit.open(folder)
+def _open(folder: Path, ready: Ready) -> FitStore:
+    return FitStore.open(folder) if ready is None else FitStore.so_far(folder, ready)
 
 
 @lru_cache(maxsize=16)
-def _published(folder: Path, withhold_below: int | None) -> Fit:
-    return _open(folder).published(withhold_below)
+def _published(folder: Path, ready: Ready, withhold_below: int | None) -> Results:
+    return published(_open(folder, ready), withhold_below)
 
 
 @lru_cache(maxsize=32)
-def _table(folder: Path, withhold_below: int | None, name: str) -> pd.DataFrame:
+def _table(results: Results, name: str) -> pd.DataFrame:
     # Plain objects, in few blocks: Arrow's strings give up the GIL at every step of a filter, which is slow under load.
-    table = _published(folder, withhold_below).table(name)
+    table = results.table(name)
     return table.astype(dict.fromkeys(table.select_dtypes("str"), object)).copy()
 
 
@@ -46,14 +52,39 @@ def _outline(path: Path) -> Outline:
     return outline_of(_shapes(path))
 
 
+class PortableFit(NamedTuple):
+    """Where a fit is, for another process to open. That keeps nothing, so as to stay small."""
+
+    folder: Path
+    ready: Ready
+    withhold_below: int | None
+    shapes_file: Path
+
+    def results(self) -> Results:
+        return published(_open.__wrapped__(self.folder, self.ready), self.withhold_below)
+
+    def study(self, groupings: dict[str, dict[str, str]]) -> Study:
+        shapes = _shapes.__wrapped__(self.shapes_file)
+        return Study(self.results(), lambda: shapes, None, lambda: groupings)
+
+
 @dataclass(frozen=True)
 class StoredFit:
     store: Store
     record: FitRecord
 
     @property
+    def _ready(self) -> Ready:
+        return None if self.record.status == "done" else tuple(self.record.ready)
+
+    @property
     def _result_folder(self) -> Path:
-        return self.store.storage.local_folder(self.record.run_folder(self.record.stored_run))
+        storage, folder, ready = self.store.storage, self.record.run_folder(self.record.stored_run), self._ready
+        if ready is None:
+            return storage.local_folder(folder)
+        # Nothing else of a running fit is final.
+        final = (STAGES_FILE, "panel.npz", "tables/", *(["draws/"] if "maps" in ready else []))
+        return storage.local_part(folder, final, version="-".join(ready))
 
     @property
     def withhold_below(self) -> int | None:
@@ -61,11 +92,20 @@ class StoredFit:
         return self.record.spec["report"].get("withhold_below")
 
     @property
-    def fit(self) -> Fit:
-        return _published(self._result_folder, self.withhold_below)
+    def whole(self) -> FitStore:
+        """With nothing withheld: never for an answer."""
+        return _open(self._result_folder, self._ready)
+
+    @property
+    def results(self) -> Results:
+        return _published(self._result_folder, self._ready, self.withhold_below)
+
+    @property
+    def portable(self) -> "PortableFit":
+        return PortableFit(self._result_folder, self._ready, self.withhold_below, self.shapes_file)
 
     def table(self, name: str) -> pd.DataFrame:
-        return _table(self._result_folder, self.withhold_below, name)
+        return _table(self.results, name)
 
     @property
     def shapes_file(self) -> Path:

@@ -10,13 +10,12 @@ from starlette.exceptions import HTTPException
 
 from arealis.errors import InputError
 from arealis.intake_spec import IntakeSpec
-from arealis.panel import Panel
 from arealis.results import keep_for_update
 from arealis.service import trash
 from arealis.service.changes import delete_datasets
 from arealis.service.datasets import StoredDataset, Uploads, create_dataset
 from arealis.service.groupings import keep_groupings, stored_groupings
-from arealis.service.records import EARLIER, PANEL_FILE, DatasetRecord, FitRecord, User
+from arealis.service.records import EARLIER, DatasetRecord, FitRecord, User
 from arealis.service.spec_text import spec_of_update
 from arealis.service.stored_fits import StoredFit
 from arealis.service.submission import Repeatable, submit, submitted_before
@@ -36,10 +35,7 @@ def update(
     spec = spec_of_update(parse_spec(record.spec), changes)
     reading = parse_spec(spec.model_dump(mode="json", include=set(IntakeSpec.model_fields)))
     with TemporaryDirectory(prefix="arealis-") as workspace, ExitStack() as opened:
-        panel = Panel.load(earlier.shapes_file.with_name(PANEL_FILE))
-        paths = source.paths() | {
-            EARLIER: keep_for_update(panel, earlier.fit.published(None).table("signals"), record.name, Path(workspace))
-        }
+        paths = source.paths() | {EARLIER: keep_for_update(earlier.whole, record.name, Path(workspace))}
         lent = {
             role: [(path.name, opened.enter_context(path.open("rb"))) for path in found]
             for role, found in paths.items()
@@ -66,7 +62,7 @@ def _digests(uploads: Uploads) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for role, files in uploads.items():
         for _, content in files:
-            found.setdefault(role, []).append(hashlib.file_digest(content, "sha256").hexdigest())  # type: ignore[arg-type]
+            found.setdefault(role, []).append(hashlib.file_digest(content, "sha256").hexdigest())  # type: ignore[call-overload]
             content.seek(0)
     return found
 

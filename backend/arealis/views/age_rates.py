@@ -5,6 +5,7 @@ import pandas as pd
 from arealis.errors import InputError
 from arealis.views import parts, rates, scales, wording
 from arealis.views.document import Control, Map, Statement, Table
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -37,6 +38,7 @@ def _rows(study: Study, state: ViewState, age: str) -> pd.DataFrame:
     return _of_age(study, age).iloc[study.period_index(state.period) :: len(study.periods)]
 
 
+@figure("rate")
 def rate_map(study: Study, state: ViewState) -> Map:
     if (age := chosen(study, state)) is None:
         return rates.rate_map(study, state)

@@ -1,30 +1,27 @@
 """Every view and figure of a fit, by name."""
 
 from collections.abc import Callable
-from functools import partial
 
-from arealis.errors import InputError, UnavailableError
+from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.views import (
-    age_rates,
     change,
     checks,
-    districts,
     effects,
     findings,
     forecast,
     news,
     outliers,
+    parts,
     rates,
     region,
     risk,
-    signals,
-    structure,
-    trends,
+    table_maps,  # noqa: F401
     withheld,
 )
 from arealis.views.document import AnyFigure, Map, Move, Statement, View
+from arealis.views.record import FIGURES
 from arealis.views.state import ViewState
-from arealis.views.study import FigureMaker, Study
+from arealis.views.study import Study
 
 VIEWS: dict[str, Callable[[Study, ViewState], View]] = {
     "news": news.news_view,
@@ -36,48 +33,6 @@ VIEWS: dict[str, Callable[[Study, ViewState], View]] = {
     "region": region.region_view,
     "effects": effects.effects_view,
     "checks": checks.checks_view,
-}
-
-FIGURES: dict[str, FigureMaker] = {
-    "risk": risk.risk_map,
-    "raw": risk.raw_map,
-    "exceedance": risk.exceedance_map,
-    "uncertainty": risk.uncertainty_map,
-    "hotspots": risk.hotspot_map,
-    "risk-over-time": risk.risk_over_time,
-    "rate": age_rates.rate_map,
-    "pooled": districts.pooled_map,
-    "overall": rates.overall_chart,
-    "trend": trends.trend_map,
-    "change": change.change_map,
-    "change-between": change.between_map,
-    "calendar": change.calendar_maps,
-    "transition": change.transition_maps,
-    "change-heatmap": change.change_heatmap,
-    "signals": signals.signal_map,
-    "signal": signals.signal_chart,
-    "outliers": outliers.outlier_map,
-    "variability": outliers.variability_map,
-    "noise": outliers.noise_map,
-    "neighbours": outliers.against_neighbours,
-    "forecast": forecast.median_map,
-    "forecast-chance": forecast.chance_map,
-    "forecast-region": forecast.region_chart,
-    "curve": region.curve_chart,
-    "rate-curve": region.rate_chart,
-    "gradient": region.gradient_chart,
-    "data": region.data_chart,
-    "data-versus": region.versus_data_chart,
-    "effects": effects.forest_plot,
-    "season": effects.season_plot,
-    "slopes": effects.slope_map,
-    "influence": effects.influence_map,
-    **{f"{name}-over-time": partial(structure.course_chart, name) for name in ("sigma", "alpha")},
-    "classes": structure.class_map,
-    "borders": structure.border_map,
-    "observed-fitted": checks.observed_against_fitted,
-    "autocorrelation": checks.autocorrelation_chart,
-    **{f"trace-{rank}": partial(checks.trace_chart, rank) for rank in range(1, 5)},
 }
 
 _WITH_REGION_PANEL = ("findings", "risk", "change")
@@ -92,9 +47,12 @@ def _reading(study: Study, shown: Map, selected: int) -> Statement:
 
 def build_view(study: Study, name: str, state: ViewState) -> View:
     try:
-        view = VIEWS[name](study, state)
-    except UnavailableError as reason:
-        return View(main=[Statement(title="Not available for this fit", text=str(reason))])
+        return _completed(study, name, state, VIEWS[name](study, state))
+    except (UnavailableError, NotReadyError) as reason:
+        return View(main=[parts.excuse(reason)])
+
+
+def _completed(study: Study, name: str, state: ViewState, view: View) -> View:
     view.main = [withheld.marked(study, block) for block in view.main]
     if view.slider and study.has("overall"):
         view.slider.course = rates.course(study, view.slider)
@@ -114,4 +72,4 @@ def build_view(study: Study, name: str, state: ViewState) -> View:
 def build_figure(study: Study, name: str, state: ViewState) -> AnyFigure:
     if name not in FIGURES:
         raise InputError(f"There is no figure '{name}'. Choose from {', '.join(FIGURES)}.")
-    return withheld.marked(study, FIGURES[name](study, state))
+    return withheld.marked(study, FIGURES[name].draw(study, state))

@@ -9,11 +9,12 @@ import pandas as pd
 
 from arealis.arrays import Bools, Floats
 from arealis.errors import InputError, UnavailableError
-from arealis.results.gradients import calendar_transitions
+from arealis.results.tables.gradients import calendar_transitions
 from arealis.views import parts, scales, trends, wording
 from arealis.views.document import Control, Heatmap, Key, Legend, Map, SmallMap, SmallMaps, Statement, Table, View
+from arealis.views.record import FigureMaker, figure
 from arealis.views.state import ViewState
-from arealis.views.study import FigureMaker, Study
+from arealis.views.study import Study
 
 _MOST_YEARS = 24
 _PARTS = {"total": "Total", "residual": "Residual"}
@@ -105,6 +106,7 @@ def step_end(study: Study, state: ViewState) -> int:
     return max(1, study.period_index(state.period))
 
 
+@figure("change")
 def change_map(study: Study, state: ViewState) -> Map:
     end = step_end(study, state)
     changes, scale = steps(study, state.part).at(end), _step_scale(study, state.part)
@@ -134,10 +136,11 @@ def _between(study: Study, state: ViewState) -> Changes:
     labels = study.panel.timeline.labels
     return study.keep(
         ("between", start, end, state.part),
-        lambda: Changes.of_regions(study, study.fit.change(labels[start], labels[end], state.part)),
+        lambda: Changes.of_regions(study, study.table("change", start=labels[start], end=labels[end], part=state.part)),
     )
 
 
+@figure("change-between")
 def between_map(study: Study, state: ViewState) -> Map:
     steps(study, state.part)
     (start, end), changes = _pair(study, state), _between(study, state)
@@ -160,6 +163,7 @@ def _transitions(study: Study) -> dict[str, list[int]]:
     return found
 
 
+@figure("calendar")
 def calendar_maps(study: Study, state: ViewState) -> SmallMaps:
     names, table = _transitions(study), study.table("calendar_gradients")
     table = table[table["part"] == state.part]
@@ -181,6 +185,7 @@ def calendar_maps(study: Study, state: ViewState) -> SmallMaps:
     )
 
 
+@figure("transition")
 def transition_maps(study: Study, state: ViewState) -> SmallMaps:
     transitions, scale = _transitions(study), _step_scale(study, state.part)
     name = state.transition or next(iter(transitions))
@@ -203,6 +208,7 @@ def transition_maps(study: Study, state: ViewState) -> SmallMaps:
     )
 
 
+@figure("change-heatmap")
 def change_heatmap(study: Study, state: ViewState) -> Heatmap:
     changes, scale, write = steps(study, state.part), _step_scale(study, state.part), writer(study)
     rows = parts.rows_to_show(changes.clear(state.evidence).sum(axis=1).astype(float), len(study.periods))
@@ -241,7 +247,7 @@ def meaning(study: Study, state: ViewState, stepwise: bool = True) -> Statement:
     noun = study.period_noun
     if not stepwise:
         kind = "The whole difference between the two periods, whatever happened between them."
-    elif study.fit.summary["gradient_kind"] == "derivative":
+    elif study.summary.gradient_kind == "derivative":
         kind = f"The gradient: how fast the smooth curve is moving, midway between two {noun}s."
     else:
         kind = f"This model moves in steps, so change is the difference between one {noun} and the next."

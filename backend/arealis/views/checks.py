@@ -1,15 +1,17 @@
 """Whether the fit can be trusted: convergence, agreement with the data, and what the residuals still hold."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from arealis.arrays import Bools, Floats
 from arealis.diagnostics import Diagnostic
-from arealis.errors import UnavailableError
-from arealis.results import LARGE_COUNT, held_out_verdicts, stored_diagnostics
+from arealis.errors import NotReadyError, UnavailableError
+from arealis.results import LARGE_COUNT, held_out_verdicts
 from arealis.views import parts, scales, wording
 from arealis.views.document import Axis, Block, Chart, Fold, Series, Statement, Table, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -37,13 +39,13 @@ _HEADINGS: dict[str, dict[str, Any]] = {
 
 
 def _convergence(study: Study) -> Diagnostic:
-    summary, sampler = study.fit.summary, study.fit.spec.sampler
-    if not summary["converged"]:
+    summary, sampler = study.summary, study.spec.sampler
+    if not summary.converged:
         text = "Time ran out before the sampler's runs agreed closely enough. Sample longer, or simplify."
         return Diagnostic("warning", "not-converged", text, "sampler.max_seconds")
     text = (
         f"{sampler.chains} independent runs of the sampler agree. The least certain quantity rests on "
-        f"{summary['min_ess']:,.0f} effective draws (target {sampler.target_ess})."
+        f"{summary.min_ess:,.0f} effective draws (target {sampler.target_ess})."
     )
     return Diagnostic("info", "converged", text)
 
@@ -55,9 +57,9 @@ def _comparable(study: Study) -> Bools:
 
 def _predictions(study: Study) -> list[Diagnostic]:
     """Without the held-out check, data that the model has seen can show a misfit, but never the lack of one."""
-    if found := study.fit.summary.get("held_out"):
+    if found := study.summary.held_out:
         return held_out_verdicts(found)
-    reason = study.fit.summary["unavailable"].get("held_out", "This fit is older than the held-out check. Fit again.")
+    reason = study.results.why_absent("held_out") or "The held-out check is still running."
     unchecked, seen, observed = Diagnostic("info", "not-checked", reason), _comparable(study), study.panel.observed
     inside = (study.cells("predicted_lower") <= observed) & (observed <= study.cells("predicted_upper"))
     if inside.sum() >= _LEAST_COVERAGE * seen.sum():
@@ -70,7 +72,7 @@ def _predictions(study: Study) -> list[Diagnostic]:
 
 
 def held_out_table(study: Study) -> list[Table]:
-    if not (found := study.fit.summary.get("held_out")):
+    if not (found := study.summary.held_out):
         return []
     large = found["large_counts"]
     groups = {"All": found}
@@ -109,11 +111,13 @@ def autocorrelations(study: Study) -> Floats:
 
 def _pattern(study: Study) -> Diagnostic:
     """Only positive correlation is a warning: smoothing itself leaves residuals negatively correlated."""
-    lags, moran = autocorrelations(study), study.fit.summary["moran_st"]
-    measured = [f"{wording.number(moran)} among neighbours in space and time"]
+    lags, moran = autocorrelations(study), study.summary.moran_st
+    measured = [] if moran is None else [f"{wording.number(moran)} among neighbours in space and time"]
     largest = float(np.nanmax(lags)) if np.isfinite(lags).any() else None
     if largest is not None:
         measured.append(f"at most {wording.number(largest)} between {study.period_noun}s")
+    if not measured:
+        return Diagnostic("info", "pattern-unknown", "There are too few values to measure what pattern is left over.")
     text = f"The correlation of what the model leaves unexplained is {', and '.join(measured)}."
     if max(moran or 0, largest or 0) > _MOST_CORRELATION:
         text += " Try adding the season, or a model in which regions change in their own ways."
@@ -135,10 +139,11 @@ def verdicts(study: Study) -> list[Statement]:
     """The fit's diagnostics and those of its residuals, as the screen shows them."""
     found = [_convergence(study), *_predictions(study), _pattern(study)]
     codes = {item.code for item in found}
-    found += [item for item in stored_diagnostics(study.fit.summary) if item.code not in codes]
+    found += [item for item in study.summary.coded_diagnostics if item.code not in codes]
     return [_statement(item) for item in found]
 
 
+@figure("observed-fitted")
 def observed_against_fitted(study: Study, state: ViewState) -> Chart:
     cells = np.argwhere(_comparable(study))
     if not len(cells):
@@ -172,6 +177,7 @@ def observed_against_fitted(study: Study, state: ViewState) -> Chart:
     )
 
 
+@figure("autocorrelation")
 def autocorrelation_chart(study: Study, state: ViewState) -> Chart:
     values = autocorrelations(study)
     if not np.isfinite(values).any():
@@ -201,7 +207,7 @@ def autocorrelation_chart(study: Study, state: ViewState) -> Chart:
 
 def _traces(study: Study) -> list[Chart]:
     """Of the four parameters whose chains mixed most slowly."""
-    draws, table = study.fit.parameter_draws(), study.table("parameters")
+    draws, table = study.results.parameter_draws(), study.table("parameters")
     charts = []
     for rank, row in enumerate(table[table["name"].isin(draws)].nsmallest(4, "ess_bulk").itertuples(), start=1):
         chains = draws[row.name]
@@ -223,6 +229,10 @@ def trace_chart(rank: int, study: Study, state: ViewState) -> Chart:
     if rank > len(traces):
         raise UnavailableError(f"This model has only {wording.counted(len(traces), 'parameter')}.")
     return traces[rank - 1]
+
+
+for _rank in range(1, 5):
+    figure(f"trace-{_rank}")(partial(trace_chart, _rank))
 
 
 def parameter_table(study: Study) -> Table:
@@ -259,18 +269,21 @@ def criteria_table(study: Study) -> Table:
         "moran_st": "Moran's I in space and time",
         "seconds": "Seconds of sampling",
     }
-    summary = study.fit.summary
+    summary = study.summary
     rows = [
         [label, f"{value:.3f}" if key == "max_r_hat" else wording.amount(value)]
         for key, label in labels.items()
-        if (value := summary.get(key)) is not None
+        if (value := getattr(summary, key)) is not None
     ]
     return Table(title="Diagnostics and criteria", columns=["Measure", "Value"], rows=rows)
 
 
 def checks_view(study: Study, state: ViewState) -> View:
-    traces = study.keep("traces", lambda: _traces(study))
-    advanced: list[Block] = [*traces, parameter_table(study), criteria_table(study)]
+    try:
+        advanced: list[Block] = [*study.keep("traces", lambda: _traces(study)), parameter_table(study)]
+        advanced.append(criteria_table(study))
+    except (UnavailableError, NotReadyError) as reason:
+        advanced = [parts.excuse(reason)]
     return View(
         main=[
             *held_out_table(study),

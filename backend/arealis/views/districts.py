@@ -1,7 +1,6 @@
 """Regions pooled into districts by a column or a lookup file, periods into spans, and the tables of both."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +12,7 @@ from arealis.errors import InputError, UnavailableError
 from arealis.results.groups import span_edges
 from arealis.views import parts, pooling, rates, scales, wording
 from arealis.views.document import Block, Control, Key, Map, Statement, Table, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -22,17 +22,19 @@ _MOST_ROWS, _MOST_SPANS = 100, 8
 def _districts(study: Study, state: ViewState) -> dict[str, str] | None:
     if state.by is None:
         return None
-    if state.by not in (groupings := study.read_groupings()):
+    if state.by not in (groupings := study.groupings()):
         offered = wording.listed(list(groupings), 12) if groupings else "none"
-        raise InputError(f"There is no column '{state.by}' to group by. This fit has {offered}.")
+        why = " While counts are withheld, groups must be named in words." if study.withholds else ""
+        raise InputError(f"There is no column '{state.by}' to group by. This fit has {offered}.{why}")
     return groupings[state.by]
 
 
-def _asked(study: Study, state: ViewState, ask: Callable[..., pd.DataFrame], *choices: Any) -> pd.DataFrame:
-    """`choices` are the fit's method's, up to its span."""
-    span = pooling.span_of(study, state)
-    key = ask.__name__, repr(choices), state.span, *span.values()
-    return study.keep(key, lambda: ask(*choices, state.span, **span))
+def _pooled(study: Study, state: ViewState, groups: dict[str, str] | None) -> pd.DataFrame:
+    return study.table("pooled", groups=groups, span=state.span, **pooling.span_of(study, state))
+
+
+def _contrast(study: Study, state: ViewState, reference: str, groups: dict[str, str] | None) -> pd.DataFrame:
+    return study.table("contrast", reference=reference, groups=groups, span=state.span, **pooling.span_of(study, state))
 
 
 def _mapped_span(study: Study, state: ViewState) -> ViewState:
@@ -50,23 +52,23 @@ def _reference(study: Study, state: ViewState, districts: dict[str, str]) -> str
     """By default the district that is lowest in the mapped span."""
     if state.reference is not None and state.reference in districts.values():
         return state.reference
-    table = _asked(study, _mapped_span(study, state), study.fit.pooled, districts)
+    table = _pooled(study, _mapped_span(study, state), districts)
     return table.sort_values(_measure(study)[0])["group"].iloc[0]
 
 
 def pooled_table(study: Study, state: ViewState) -> pd.DataFrame:
-    return _asked(study, state, study.fit.pooled, _districts(study, state) or pooling.picked_groups(study, state))
+    return _pooled(study, state, _districts(study, state) or pooling.picked_groups(study, state))
 
 
 def contrast_table(study: Study, state: ViewState) -> pd.DataFrame:
     if districts := _districts(study, state):
-        return _asked(study, state, study.fit.contrast, _reference(study, state, districts), districts)
+        return _contrast(study, state, _reference(study, state, districts), districts)
     if picked := pooling.picked_groups(study, state):
-        return _asked(study, state, study.fit.contrast, "B", picked)
+        return _contrast(study, state, "B", picked)
     region = state.reference or state.region
     if region is None:
         raise UnavailableError("Say what to compare: name a column as `by`, regions as `group_a`, or a `reference`.")
-    return _asked(study, state, study.fit.contrast, region, None)
+    return _contrast(study, state, region, None)
 
 
 def _borders(study: Study, districts: dict[str, str]) -> list[list[tuple[int, int]]]:
@@ -80,11 +82,12 @@ def _borders(study: Study, districts: dict[str, str]) -> list[list[tuple[int, in
     return [[(int(x), int(y)) for x, y in line.coords] for line in shapely.get_parts(shapely.line_merge(between))]
 
 
+@figure("pooled")
 def pooled_map(study: Study, state: ViewState) -> Map:
     state = _mapped_span(study, state)
     if not (districts := _districts(study, state)):
         return pooling.pooled_map(study, state)
-    table = _asked(study, state, study.fit.pooled, districts)
+    table = _pooled(study, state, districts)
     rows = pd.Index(table["group"]).get_indexer([districts.get(region) for region in study.panel.regions])
     drawn = pooling.map_of(
         study, state, table, *[Key(label="In no group", colour=scales.MUTED)] * bool((rows < 0).any())
@@ -109,7 +112,7 @@ def _cell(row: dict[str, Any], columns: tuple[str, str, str]) -> str:
 
 
 def _over_spans(study: Study, state: ViewState, districts: dict[str, str] | None) -> Table:
-    table, has_rates = _asked(study, state, study.fit.pooled, districts), study.has("rates")
+    table, has_rates = _pooled(study, state, districts), study.has("rates")
     names = list(table["group"].unique()) if districts else study.names
     spans = [
         study.span_name(ViewState(start=start, end=end))
@@ -143,7 +146,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _ranking(study: Study, state: ViewState, districts: dict[str, str]) -> Table:
-    table, (value, lower, upper) = _asked(study, state, study.fit.pooled, districts), _measure(study)
+    table, (value, lower, upper) = _pooled(study, state, districts), _measure(study)
     sizes = Counter(districts.values())
     rows = [
         [row["group"], f"{sizes[row['group']]:,}"]
@@ -168,7 +171,7 @@ def _ranking(study: Study, state: ViewState, districts: dict[str, str]) -> Table
 
 def _gaps(study: Study, state: ViewState, districts: dict[str, str]) -> Table:
     reference, mapped = _reference(study, state, districts), _mapped_span(study, state)
-    table = _asked(study, mapped, study.fit.contrast, reference, districts)
+    table = _contrast(study, mapped, reference, districts)
     measures = {"ratio": "Ratio", "difference": "Difference", "excess": "Excess events"}
     if not study.has("rates"):
         del measures["difference"]
@@ -191,7 +194,7 @@ def _gaps(study: Study, state: ViewState, districts: dict[str, str]) -> Table:
 
 
 def pooled_view(study: Study, state: ViewState, shows: Control) -> View:
-    districts, columns = _districts(study, state), {name: name for name in study.read_groupings()}
+    districts, columns = _districts(study, state), {name: name for name in study.groupings()}
     controls = [shows, *study.span_controls(state)]
     if len(study.periods) > 1:
         label = f"{study.period_noun.capitalize()}s in a span"

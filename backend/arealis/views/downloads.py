@@ -1,7 +1,9 @@
-"""Every file that can be made from a fit, by its name. The page, the API and the command line all use this list."""
+"""Every file that can be made from a fit. The dashboard, the API and the command line offer what is defined here."""
 
 import json
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path, PurePath
 
 from arealis.errors import InputError
@@ -13,67 +15,105 @@ from arealis.views.report import report_html
 from arealis.views.state import ViewState
 from arealis.views.study import Context, Study, file_name
 
-DOCUMENTS = {
-    "report.html": "text/html",
-    "tables.xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    "tables.zip": "application/zip",
-    "map.gpkg": "application/geopackage+sqlite3",
-    "draws.nc": "application/x-netcdf",
-}
-_TABLES_OF_A_VIEW = {"pooled.csv": districts.pooled_table, "contrast.csv": districts.contrast_table}
-DOWNLOADS = (
-    DOCUMENTS
-    | dict.fromkeys(_TABLES_OF_A_VIEW, "text/csv")
-    | {f"{name}.{kind}": media for name in FIGURES for kind, media in MEDIA_TYPES.items()}
-)
+Writer = Callable[[Study, Context, ViewState, Path], None]
+
+
+@dataclass(frozen=True)
+class Export:
+    write: Writer
+    media_type: str
+    title: str = ""
+    """One with a title is of the whole fit: the Export tab lists it, and a server makes it once and keeps it."""
+    about: str = ""
+
+
+EXPORTS: dict[str, Export] = {}
+
+
+def export(name: str, media_type: str, title: str = "", about: str = "") -> Callable[[Writer], Writer]:
+    """Define an export by the function that writes it."""
+
+    def define(write: Writer) -> Writer:
+        EXPORTS[name] = Export(write, media_type, title, about)
+        return write
+
+    return define
+
+
+@export("report.html", "text/html", "Report", "Findings, maps and methods in one web page that prints well.")
+def _report(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    context = replace(context, findings=withheld.data_findings(study, context.findings))
+    path.write_text(report_html(study, context, state), encoding="utf-8")
+
+
+_WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+@export("tables.xlsx", _WORKBOOK, "Excel workbook", "Every table, a sheet each.")
+def _workbook(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    exports.write_workbook(study.results, _about(study, context), path)
+
+
+@export("tables.zip", "application/zip", "CSV files", "Every table, zipped.")
+def _archive(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    exports.write_csv_archive(study.results, _about(study, context), path)
+
+
+@export("map.gpkg", "application/geopackage+sqlite3", "GeoPackage", "The map with its estimates, for QGIS or ArcGIS.")
+def _geopackage(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    exports.write_geopackage(study.results, study.read_shapes(), _about(study, context), path)
+
+
+@export("draws.nc", "application/x-netcdf", "Posterior draws", "NetCDF that ArviZ opens, for your own calculations.")
+def _draws(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    exports.write_draws(study.results, _about(study, context), path)
+
+
+@export("pooled.csv", "text/csv")
+def _pooled(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    path.write_text(csv_text(districts.pooled_table(study, state)), encoding="utf-8", newline="")
+
+
+@export("contrast.csv", "text/csv")
+def _contrast(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    path.write_text(csv_text(districts.contrast_table(study, state)), encoding="utf-8", newline="")
+
+
+def _picture(name: str, kind: PictureFormat, study: Study, context: Context, state: ViewState, path: Path) -> None:
+    source = " ".join(filter(None, [f"{context.title}.", context.credit]))
+    notes = [*study.cautions(context), *withheld.footnote(study), source]
+    path.write_bytes(picture(build_figure(study, name, state), study.outline, kind, notes))
+
+
+for _name in FIGURES:
+    for _kind, _media_type in MEDIA_TYPES.items():
+        export(f"{_name}.{_kind}", _media_type)(partial(_picture, _name, _kind))
 
 
 def _about(study: Study, context: Context) -> dict[str, str]:
-    summary, cautions = study.fit.summary, " ".join(study.cautions(context))
+    summary, cautions = study.summary, " ".join(study.cautions(context))
     about = {
         "caution": cautions,
         "title": context.title,
         "withheld": withheld.rule(study),
         "credit": context.credit or "",
-        "converged": "yes" if summary["converged"] else "no",
-        "warnings": " ".join(summary["warnings"]),
-        "version": f"Arealis {summary['version']}",
-        "seed": str(study.fit.spec.sampler.seed),
-        "spec": json.dumps(study.fit.spec.model_dump(mode="json", exclude_defaults=True), ensure_ascii=False),
+        "converged": "yes" if summary.converged else "no",
+        "warnings": " ".join(summary.warnings),
+        "version": f"Arealis {summary.version}",
+        "seed": str(study.spec.sampler.seed),
+        "spec": json.dumps(study.spec.model_dump(mode="json", exclude_defaults=True), ensure_ascii=False),
     }
     return {key: text for key, text in about.items() if text}
 
 
 def write_download(study: Study, context: Context, name: str, state: ViewState, folder: Path) -> Path:
     """Write one file into `folder`. Its name says so if the data are simulated or the fit has not converged."""
-    if name not in DOWNLOADS:
+    if name not in EXPORTS:
+        documents = [name for name in EXPORTS if PurePath(name).suffix[1:] not in MEDIA_TYPES]
         raise InputError(
-            f"There is no export '{name}'. Choose from {', '.join([*DOCUMENTS, *_TABLES_OF_A_VIEW])}, "
+            f"There is no export '{name}'. Choose from {', '.join(documents)}, "
             f"or add .png or .svg to a figure: {', '.join(FIGURES)}."
         )
-    stem, suffix = PurePath(name).stem, PurePath(name).suffix
-    path = folder / file_name(stem, suffix, study.fit.summary["converged"], context.simulated)
-    about = _about(study, context)
-    match name:
-        case "report.html":
-            context = replace(context, findings=withheld.data_findings(study, context.findings))
-            path.write_text(report_html(study, context, state), encoding="utf-8")
-        case "tables.xlsx":
-            exports.write_workbook(study.fit, about, path)
-        case "tables.zip":
-            exports.write_csv_archive(study.fit, about, path)
-        case "map.gpkg":
-            exports.write_geopackage(study.fit, study.read_shapes(), about, path)
-        case "draws.nc":
-            exports.write_draws(study.fit, about, path)
-        case _ if name in _TABLES_OF_A_VIEW:
-            path.write_text(csv_text(_TABLES_OF_A_VIEW[name](study, state)), encoding="utf-8", newline="")
-        case _:
-            kind: PictureFormat = "png" if suffix == ".png" else "svg"
-            notes = [
-                *study.cautions(context),
-                *withheld.footnote(study),
-                " ".join(filter(None, [f"{context.title}.", context.credit])),
-            ]
-            path.write_bytes(picture(build_figure(study, stem, state), study.outline, kind, notes))
+    path = folder / file_name(PurePath(name).stem, PurePath(name).suffix, study.summary.converged, context.simulated)
+    EXPORTS[name].write(study, context, state, path)
     return path

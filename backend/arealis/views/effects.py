@@ -8,6 +8,7 @@ import pandas as pd
 from arealis.errors import InputError, UnavailableError
 from arealis.views import change, parts, scales, structure, wording
 from arealis.views.document import Axis, Block, Chart, Control, Key, Map, Series, Statement, Table, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -22,18 +23,18 @@ MEANING = Statement(
 
 def _covariate(study: Study, state: ViewState) -> str | None:
     """The covariate whose increment the address sets."""
-    names = [term.name for term in study.fit.spec.covariate_terms]
+    names = [term.name for term in study.spec.covariate_terms]
     if state.covariate and state.covariate not in names:
         raise InputError(f"This model has no covariate '{state.covariate}'.")
-    return state.covariate or next(iter([*study.fit.spec.varying, *names]), None)
+    return state.covariate or next(iter([*study.spec.varying, *names]), None)
 
 
 def _increments(study: Study, state: ViewState) -> dict[str, float]:
     """Per covariate, the rise whose effect is shown: as asked, or a round number near its standard deviation."""
     increments = {}
-    for term in study.fit.spec.covariate_terms:
+    for term in study.spec.covariate_terms:
         usual = scales.round_number(float(np.nanstd(study.panel.covariates[term.column])) * max(term.sum_over, 1))
-        increments[term.name] = study.fit.spec.report.increments.get(term.name, usual)
+        increments[term.name] = study.spec.report.increments.get(term.name, usual)
     if state.increment and (name := _covariate(study, state)):
         increments[name] = state.increment
     return increments
@@ -86,6 +87,7 @@ def _forest(study: Study, table: pd.DataFrame, name: str, title: str) -> Chart:
     )
 
 
+@figure("effects", section="Effects")
 def forest_plot(study: Study, state: ViewState) -> Chart:
     table = coefficients(study, state)
     if not table["covariate"].any():
@@ -93,6 +95,7 @@ def forest_plot(study: Study, state: ViewState) -> Chart:
     return _forest(study, table[table["covariate"]], "effects", "Effects of the covariates")
 
 
+@figure("season")
 def season_plot(study: Study, state: ViewState) -> Chart:
     table = coefficients(study, state)
     # The weights of weekly and daily harmonics mean nothing one by one.
@@ -112,13 +115,13 @@ def _slope_word(study: Study) -> str:
 def _slopes(study: Study, state: ViewState) -> tuple[str, float, pd.DataFrame]:
     """The covariate, its increment, and per region the effect with its interval."""
     name = _covariate(study, state)
-    if name is None or name not in study.fit.spec.varying:
+    if name is None or name not in study.spec.varying:
         raise UnavailableError(
             "This fit gives a covariate the same effect everywhere. To map it, run again with the question "
             "'Does an exposure matter more in some places?'."
         )
     increment = _increments(study, state)[name]
-    table = study.keep(("slopes", name, increment), lambda: study.fit.slopes({name: increment}))
+    table = study.table("slopes", increments={name: increment})
     table = study.by_region(table[table["covariate"] == name])
     if study.models_counts:
         return name, increment, table.assign(effect=table["rr"], low=table["rr_lower"], high=table["rr_upper"])
@@ -126,6 +129,7 @@ def _slopes(study: Study, state: ViewState) -> tuple[str, float, pd.DataFrame]:
     return name, increment, table.assign(effect=effect, low=low, high=high)
 
 
+@figure("slopes", section="Effects")
 def slope_map(study: Study, state: ViewState) -> Map:
     name, increment, table = _slopes(study, state)
     effect, positive = table["effect"].to_numpy(), table["p_positive"].to_numpy()
@@ -170,6 +174,7 @@ def _influence(study: Study, state: ViewState) -> pd.DataFrame:
     return table[table["target"] == state.region] if state.region else table
 
 
+@figure("influence", section="Effects")
 def influence_map(study: Study, state: ViewState) -> Map:
     table = _influence(study, state)
     values = table.groupby("source")["mean"].sum().reindex(study.panel.regions).to_numpy(float)
@@ -209,8 +214,9 @@ def _influence_table(study: Study, state: ViewState) -> Table | Statement:
 
 def effects_view(study: Study, state: ViewState) -> View:
     shows = {"effects": "Overall", "slopes": "By region", "influence": "Between regions"}
-    first = "slopes" if study.fit.spec.varying else "influence" if "influence" in study.fit.tables else "effects"
-    for table in structure.SHOWS.keys() & set(study.fit.tables):
+    study.table("parameters")  # which of a term's tables there are is not known before it
+    first = "slopes" if study.spec.varying else "influence" if study.has("influence") else "effects"
+    for table in filter(study.has, structure.SHOWS):
         shows[table], first = structure.SHOWS[table][0], table
     show = parts.chosen(shows, state.show or first)
     if show in structure.SHOWS:
@@ -228,8 +234,8 @@ def effects_view(study: Study, state: ViewState) -> View:
         plots: list[Block] = [plot for plot in (forest, season) if isinstance(plot, Chart)]
         view.below = [*plots, MEANING] if isinstance(forest, Chart) else [forest, MEANING, *plots]
         return view
-    figure = slope_map if show == "slopes" else influence_map
-    view.main = [parts.or_reason(lambda: figure(study, state))]
+    draw = slope_map if show == "slopes" else influence_map
+    view.main = [parts.or_reason(lambda: draw(study, state))]
     if isinstance(view.main[0], Map):
         view.side = [_slope_table(study, state) if show == "slopes" else _influence_table(study, state), MEANING]
     return view

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from arealis.errors import UnavailableError
+from arealis.errors import NotReadyError, UnavailableError
 from arealis.views import (
     change,
     checks,
@@ -39,7 +39,7 @@ def _highest_risk(study: Study) -> Statement:
         text = (
             f"{wording.number(mean[region])} times {risk.baseline(study)} in {study.periods[period]} (95% interval "
             f"{wording.span(lower[region], upper[region])}). The probability of a relative risk above "
-            f"{study.fit.spec.report.threshold:g} is {chance}."
+            f"{study.spec.report.threshold:g} is {chance}."
         )
     else:
         text = f"{wording.estimate(mean[region], lower[region], upper[region])} in {study.periods[period]}."
@@ -58,7 +58,7 @@ def _highest_risk(study: Study) -> Statement:
 
 
 def _hotspots(study: Study) -> Statement:
-    threshold = study.fit.spec.report.threshold
+    threshold = study.spec.report.threshold
     table = risk.hotspots(study, threshold)
     order = parts.highest(np.where(table["hotspot"], study.cells("rr_mean").mean(axis=1), np.nan), len(table))
     who = wording.listed([study.names[region] for region in order]) if order else "No region"
@@ -132,7 +132,7 @@ def _effects(study: Study) -> Statement:
     table = table[table["covariate"]]
     if table.empty:
         raise UnavailableError("This model has no covariates.")
-    draws = study.fit.parameter_draws()
+    draws = study.results.parameter_draws()
     sentences = [
         f"{row.label}: {effects.effect_word(study).lower()} {wording.estimate(row.median, row.lower, row.upper)}; "
         f"the probability of a positive association is {wording.probability(float((draws[row.name] > 0).mean()))}."
@@ -152,11 +152,18 @@ def findings(study: Study) -> list[Statement]:
             _hotspots,
             _effects,
         ]
-        found = withheld.statements(study) + ([news.headline(study)] if "update" in study.fit.summary else [])
-        with suppress(UnavailableError):
-            found += signals.findings(study)
-        for make in makers:
+        found = withheld.statements(study)
+        if "data" in study.results.pending:
+            found.append(
+                Statement(title="Signals are not ready yet", text="The search is still running.", tone="warning")
+            )
+        else:
             with suppress(UnavailableError):
+                found += [news.headline(study)]
+            with suppress(UnavailableError):
+                found += signals.findings(study)
+        for make in makers:
+            with suppress(UnavailableError, NotReadyError):  # the page says that more is to come
                 found.append(make(study))
         doubts = [verdict for verdict in checks.verdicts(study) if verdict.tone == "warning"]
         return found + [doubt.model_copy(update={"link": "See checks", "move": {"view": "checks"}}) for doubt in doubts]

@@ -12,6 +12,7 @@ from arealis.results.forecasts import Forecaster, periods_after
 from arealis.timeline import Timeline
 from arealis.views import parts, rates, scales, wording
 from arealis.views.document import Axis, Block, Chart, Control, Key, Map, Series, Statement, Table, Tone, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -36,7 +37,7 @@ class _Choice:
     """The forecast that an address asks for."""
 
     def __init__(self, study: Study, state: ViewState) -> None:
-        self.study, self.forecaster = study, forecaster_of(study.fit, state.method)
+        self.study, self.forecaster = study, forecaster_of(study.results, state.method)
         self.ahead = state.ahead or 1
         self.horizon = max(study.usual_horizon, self.ahead)
         self.periods = wording.period_names(periods_after(study.panel.timeline, self.horizon))
@@ -81,7 +82,7 @@ class _Choice:
     def _usual_threshold(self) -> float:
         """A round number that the higher regions are near."""
         if self.unit == "risk":
-            return self.study.fit.spec.report.threshold
+            return self.study.spec.report.threshold
         medians = self.bands()[:, 0, 0]
         return float(f"{max(np.nanquantile(medians, 0.75), 0):.2g}") if np.isfinite(medians).any() else 0.0
 
@@ -98,6 +99,7 @@ def _map(choice: _Choice, name: str, title: str, scale: scales.Scale, values: Fl
     )
 
 
+@figure("forecast")
 def median_map(study: Study, state: ViewState) -> Map:
     choice = _Choice(study, state)
     medians = choice.bands()[..., 0]
@@ -105,6 +107,7 @@ def median_map(study: Study, state: ViewState) -> Map:
     return _map(choice, "forecast", f"Forecast {choice.label.lower()}", scale, medians[:, choice.ahead - 1], "Median")
 
 
+@figure("forecast-chance")
 def chance_map(study: Study, state: ViewState) -> Map:
     choice = _Choice(study, state)
     chances, above = choice.chances(), f"above {choice.threshold:,g}"
@@ -117,6 +120,7 @@ def chance_map(study: Study, state: ViewState) -> Map:
     return drawn
 
 
+@figure("forecast-region")
 def region_chart(study: Study, state: ViewState) -> Chart:
     """The latest observations and their forecast; by default, of the region forecast highest."""
     choice, whole = _Choice(study, state), study.panel.timeline
@@ -195,7 +199,7 @@ def _verdict(whole: pd.Series) -> Statement:
 
 def _backtest_view(study: Study, state: ViewState, controls: list[Control]) -> View:
     horizon = max(study.usual_horizon, state.ahead or 1)
-    table = study.keep(("backtest", horizon), lambda: study.fit.backtest(horizon))
+    table = study.table("backtest", horizon=horizon)
     bands = {"coverage_50": "In the 50% band", "coverage_95": "In the 95% band"}
     if study.models_counts and not table["coverage_95_large"].equals(table["coverage_95"]):
         bands["coverage_95_large"] = "In it, of forecasts of 10 or more"
@@ -222,7 +226,7 @@ def _backtest_view(study: Study, state: ViewState, controls: list[Control]) -> V
     )
     side: list[Block] = [
         _verdict(table.iloc[-1]),
-        *[untested] * (forecaster_of(study.fit, state.method).method != "blend"),
+        *[untested] * (forecaster_of(study.results, state.method).method != "blend"),
         Statement(title="How it was tested", text=method),
     ]
     scores = Table(

@@ -28,7 +28,8 @@ def _signals(study: Study) -> list[tuple[str, pd.DataFrame]]:
 
 def headline(study: Study) -> Statement:
     changes, revised = _signals(study), study.table("revisions")
-    added = [study.periods[study.period_index(label)] for label in study.fit.summary["update"]["new_periods"]]
+    assert study.summary.update
+    added = [study.periods[study.period_index(label)] for label in study.summary.update.new_periods]
     sentences = [
         f"{heading}: {wording.listed([signals.names(study, rows, 2) for rows in found])}."
         for kind, heading in _HEADINGS.items()

@@ -5,9 +5,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from arealis.errors import UnavailableError
+from arealis.errors import NotReadyError, UnavailableError
 from arealis.views import parts, scales, signals, wording
 from arealis.views.document import Axis, Block, Chart, Key, Map, Statement, Table, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -46,6 +47,7 @@ def ranking(study: Study) -> list[int]:
     return np.lexsort((-table["q_mean"].to_numpy(), -table["p_outlier"].to_numpy())).tolist()
 
 
+@figure("outliers")
 def outlier_map(study: Study, state: ViewState) -> Map:
     table = scores(study)
     flagged = Key(label="Flagged as an outlier", colour=scales.INK, style="outline")
@@ -83,11 +85,13 @@ def _spread_map(study: Study, column: str, name: str, absent: str) -> Map:
     )
 
 
+@figure("variability")
 def variability_map(study: Study, state: ViewState) -> Map:
     absent = "This model gives every region the same variability. The models hcar and sacar give each its own."
     return _spread_map(study, "sigma", "variability", absent)
 
 
+@figure("noise")
 def noise_map(study: Study, state: ViewState) -> Map:
     absent = "The noise in counts follows from their size. Only a fit to rates estimates it region by region."
     return _spread_map(study, "tau", "noise", absent)
@@ -104,13 +108,14 @@ def ranked_table(study: Study) -> Table:
         ]
         for region in ranking(study)[: min(max(flagged, 6), 50)]
     }
-    note = f"A score Q above {wording.number(study.fit.summary['q_threshold'])} is unusual"
+    note = f"A score Q above {wording.number(study.summary.q_threshold)} is unusual"
     return parts.region_table(study, "Most unlike their neighbours", note, ["Probability", "Q", "Verdict"], rows)
 
 
+@figure("neighbours")
 def against_neighbours(study: Study, state: ViewState) -> Chart:
     region = study.region_index(state.region) if state.region else ranking(study)[0]
-    table, timeline = study.fit.against_neighbours(study.panel.regions[region]), study.panel.timeline
+    table, timeline = study.table("against_neighbours", region=study.panel.regions[region]), study.panel.timeline
     if table["neighbours_mean"].isna().all():
         raise UnavailableError(f"{study.names[region]} has no neighbours to be compared with.")
     series, level = [], table["neighbours_mean"].mean()
@@ -142,9 +147,9 @@ def outliers_view(study: Study, state: ViewState) -> View:
     shows = {"signals": "Signals", "outliers": "Outlier score Q", **{key: words[0] for key, words in _SPREADS.items()}}
     show = parts.chosen(shows, state.show)
     view = View(controls=[parts.show_control(shows, show)])
-    figure = {"signals": signals.signal_map, "sigma": variability_map, "tau": noise_map}.get(show, outlier_map)
-    view.main = [parts.or_reason(lambda: figure(study, state))]
-    with suppress(UnavailableError):
+    draw = {"signals": signals.signal_map, "sigma": variability_map, "tau": noise_map}.get(show, outlier_map)
+    view.main = [parts.or_reason(lambda: draw(study, state))]
+    with suppress(UnavailableError, NotReadyError):  # the map's place says why
         view.side = signals.side(study, state) if show == "signals" else _side(study, state, show)
     return view
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 
 from arealis.arrays import Bools, Floats
-from arealis.errors import UnavailableError
+from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.timeline import Timeline
 from arealis.views import wording
 from arealis.views.document import Axis, Block, Control, Numbers, Series, Statement, Table
@@ -28,12 +28,18 @@ def highest(values: Floats, most: int = RANKED_ROWS) -> list[int]:
     return [int(index) for index in np.argsort(-values, kind="stable")[:most] if np.isfinite(values[index])]
 
 
+def excuse(reason: InputError) -> Statement:
+    if isinstance(reason, NotReadyError):
+        return Statement(title="Not ready yet", text="This is still being worked out, and will appear by itself.")
+    return Statement(title="Not available for this fit", text=str(reason))
+
+
 def or_reason(make: Callable[[], Block]) -> Block:
     """The block, or why this fit cannot give it."""
     try:
         return make()
-    except UnavailableError as reason:
-        return Statement(title="Not available for this fit", text=str(reason))
+    except (UnavailableError, NotReadyError) as reason:
+        return excuse(reason)
 
 
 def chosen(options: dict[str, str], wanted: str | None) -> str:

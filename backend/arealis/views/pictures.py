@@ -24,7 +24,7 @@ from arealis.views.document import AnyFigure, Axis, Chart, Heatmap, Key, Legend,
 from arealis.views.outline import Outline
 
 PictureFormat = Literal["png", "svg"]
-MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
+MEDIA_TYPES: dict[PictureFormat, str] = {"png": "image/png", "svg": "image/svg+xml"}
 
 _WIDTH = 7.5  # inches
 _HATCH = "////"

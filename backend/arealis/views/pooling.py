@@ -21,8 +21,7 @@ def span_of(study: Study, state: ViewState) -> dict[str, str]:
 
 
 def by_region(study: Study, state: ViewState) -> pd.DataFrame:
-    span = span_of(study, state)
-    return study.keep(("pooled", *span.values()), lambda: study.fit.pooled(None, None, **span))
+    return study.table("pooled", **span_of(study, state))
 
 
 def _picked(study: Study, state: ViewState) -> dict[str, list[int]]:
@@ -104,7 +103,8 @@ def _comparison(study: Study, state: ViewState) -> list[Block]:
     if not (groups := picked_groups(study, state)):
         text = "Click regions to pool them as group A. It is compared with the rest of the map, or with a group B."
         return [Statement(title="Compare two groups", text=text)]
-    pools, versus = study.fit.pooled(groups, None, **span), study.fit.contrast("B", groups, None, **span).iloc[0]
+    pools = study.table("pooled", groups=groups, **span)
+    versus = study.table("contrast", reference="B", groups=groups, **span).iloc[0]
     if versus.get("withheld"):
         return [Statement(title="Withheld", text="One group's estimate cannot be published. Pool more with it.")]
     if not versus["ratio"] >= 0:

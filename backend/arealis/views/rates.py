@@ -8,6 +8,7 @@ from arealis.results.direct import FEWEST_EVENTS
 from arealis.results.rates import LEAST_POPULATION, rate_unit, standard_in_words
 from arealis.views import parts, scales, wording
 from arealis.views.document import Axis, Chart, Course, Key, Map, Series, Slider, Statement, Table
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -20,12 +21,12 @@ _INTERVAL, DIRECT = ("rate", "lower", "upper"), ("direct", "direct_lower", "dire
 
 
 def unit(study: Study) -> str:
-    return rate_unit(study.panel.timeline, study.fit.spec)
+    return rate_unit(study.panel.timeline, study.spec)
 
 
 def standard(study: Study) -> str:
     """Empty for a fit that names none."""
-    return standard_in_words(study.panel, study.fit.spec)
+    return standard_in_words(study.panel, study.spec)
 
 
 def noun(study: Study) -> str:
@@ -178,6 +179,7 @@ def overall_series(study: Study, colour: str = scales.FIRST, label: str = "Fitte
     return parts.band(label, colour, study.panel.timeline.times, _overall(study)[0], study.periods)
 
 
+@figure("overall")
 def overall_chart(study: Study, state: ViewState) -> Chart:
     (*_, upper), raw, per = _overall(study)
     fitted, top = overall_series(study), float(np.nanmax([*upper, *raw]))

@@ -10,6 +10,7 @@ from arealis.errors import UnavailableError
 from arealis.timeline import Timeline
 from arealis.views import change, outliers, parts, rates, risk, scales, withheld, wording
 from arealis.views.document import Axis, Block, Chart, Control, Numbers, Series, Statement, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -27,14 +28,14 @@ def _regions(study: Study, state: ViewState) -> list[int]:
 
 
 def _is_continuous(study: Study) -> bool:
-    return len(study.periods) > 1 and study.fit.summary["gradient_kind"] == "derivative"
+    return len(study.periods) > 1 and study.summary.gradient_kind == "derivative"
 
 
 def _fine_curve(study: Study, region: int) -> tuple[pd.DataFrame, list[str]]:
     """The curve at several points a period, with each point's date."""
     timeline = study.panel.timeline
     steps = int(np.clip(_CURVE_POINTS // len(timeline), 2, 4))
-    curve = study.keep(("curve", region), lambda: study.fit.curve(study.panel.regions[region], steps))
+    curve = study.table("curve", region=study.panel.regions[region], steps=steps)
     days = np.array([start.toordinal() for start in timeline.starts])
     half_period = 0 if timeline.frequency == "other" else (days[-1] - days[0]) / timeline.times[-1] / 2
     middles = np.interp(curve["time"], timeline.times, days + half_period)
@@ -53,8 +54,9 @@ def _horizon(study: Study, state: ViewState) -> int:
 
 def _forecast(study: Study, state: ViewState, region: int = 0) -> pd.DataFrame:
     """With `fitted_median`: far ahead, a mean count is ruled by a few huge draws."""
-    asked = _horizon(study, state), study.panel.regions[region]
-    table = study.keep(("forecast", *asked, state.method), lambda: study.fit.forecast(*asked, method=state.method))
+    table = study.table(
+        "forecast", horizon=_horizon(study, state), region=study.panel.regions[region], method=state.method
+    )
     if "fitted_median" in table:
         return table
     to_median = (table["rr_median"] / table["rr_mean"]) if study.models_counts else 1
@@ -80,6 +82,7 @@ def _forecast_series(study: Study, state: ViewState, region: int, colour: str, c
     return [series.model_copy(update={"style": "dashed"}) if horizon > 1 else series]
 
 
+@figure("curve")
 def curve_chart(study: Study, state: ViewState) -> Chart:
     regions, horizon, series = _regions(study, state), _horizon(study, state), []
     for region, colour in zip(regions, _COLOURS, strict=False):
@@ -103,6 +106,7 @@ def curve_chart(study: Study, state: ViewState) -> Chart:
     )
 
 
+@figure("rate-curve")
 def rate_chart(study: Study, state: ViewState) -> Chart:
     regions = _regions(study, state)
     series = [rates.region_series(study, region, colour) for region, colour in zip(regions, _COLOURS, strict=False)]
@@ -132,6 +136,7 @@ def _on_log_scale(percents: list[Series]) -> tuple[list[Series], Axis]:
     return bands, axis
 
 
+@figure("gradient")
 def gradient_chart(study: Study, state: ViewState) -> Chart:
     changes, timeline, series = change.steps(study, "total"), study.panel.timeline, []
     regions = _regions(study, state)
@@ -196,10 +201,12 @@ def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
     )
 
 
+@figure("data")
 def data_chart(study: Study, state: ViewState) -> Chart:
     return _data_chart(study, state, 0)
 
 
+@figure("data-versus")
 def versus_data_chart(study: Study, state: ViewState) -> Chart:
     if len(_regions(study, state)) < 2:
         raise UnavailableError("Name a second region as `versus`.")

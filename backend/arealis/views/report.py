@@ -33,7 +33,7 @@ from arealis.views.study import Context, Study
 
 
 def methods(study: Study) -> list[str]:
-    spec, summary, panel = study.fit.spec, study.fit.summary, study.fit.published(None).panel
+    spec, summary, panel = study.spec, study.summary, study.panel
     model = next(model for model in describe_models() if model["name"] == spec.model)
     suppressed, missing = int(panel.is_suppressed.sum()), int((~panel.is_observed & ~panel.is_suppressed).sum())
     covariates = [term.name for term in spec.covariate_terms]
@@ -41,13 +41,14 @@ def methods(study: Study) -> list[str]:
     return [
         f"The data cover {wording.counted(len(panel.regions), 'region')} and "
         f"{wording.counted(len(study.periods), study.period_noun)} ({study.whole_span}). Missing cells ({missing:,}) "
-        f"are predicted; suppressed cells ({suppressed:,}) count as lying between their bounds.",
+        f"are predicted"
+        + ("." if study.withholds else f"; suppressed cells ({suppressed:,}) count as lying between their bounds."),
         f"The model is “{model['title']}” ({spec.model}). {model['summary']} {study.family.words.method}",
         *(f"Added term, {extra.replace('_', ' ')}: {EXTRAS[extra]}" for extra in spec.extras),
         *([f"Covariates: {', '.join(covariates)}."] if covariates else []),
         *([f"Effects that vary by region: {', '.join(spec.varying)}."] if spec.varying else []),
         f"Priors are {priors}. The posterior was sampled by Markov chain Monte Carlo in {spec.sampler.chains} chains "
-        f"with seed {spec.sampler.seed}, by Arealis {summary['version']}. Estimates are posterior means, but medians "
+        f"with seed {spec.sampler.seed}, by Arealis {summary.version}. Estimates are posterior means, but medians "
         "for covariates; intervals are central 95% credible intervals. Maps hatch estimates whose standard error "
         f"is over {risk.IMPRECISE:.0%} of their size.",
         *rates.methods(study),
@@ -64,7 +65,7 @@ def _sections(study: Study, pooling: ViewState) -> dict[str, list[Block]]:
         drawn: list[Block] = []
         for name in names:
             with suppress(UnavailableError):
-                drawn.append(FIGURES[name](study, state))
+                drawn.append(FIGURES[name].draw(study, state))
         return drawn
 
     sections: dict[str, list[Block]] = {}
@@ -88,8 +89,9 @@ def _sections(study: Study, pooling: ViewState) -> dict[str, list[Block]]:
         sections["Change"] = [*maps, change.meaning(study, state)]
     if maps := figures("outliers"):
         sections["Outlier score Q"] = [*maps, outliers.MEANING, outliers.ranked_table(study), *figures("neighbours")]
-    if plots := figures("effects", "slopes", "influence", "sigma-over-time", "alpha-over-time", "classes", "borders"):
-        sections["Effects"] = plots
+    for name, record in FIGURES.items():
+        if record.section and (drawn := figures(name)):
+            sections.setdefault(record.section, []).extend(drawn)
     sections["Convergence and checks"] = [
         *checks.verdicts(study),
         *checks.held_out_table(study),
@@ -112,7 +114,7 @@ def report_html(study: Study, context: Context, pooling: ViewState) -> str:
         context=context,
         cautions=cautions,
         span=study.whole_span,
-        version=study.fit.summary["version"],
+        version=study.summary.version,
         opening=rates.overall_chart(study, ViewState()) if study.has("overall") and len(study.periods) > 1 else None,
         findings=findings.findings(study),
         sections=_sections(study, pooling),
@@ -120,6 +122,6 @@ def report_html(study: Study, context: Context, pooling: ViewState) -> str:
         about_profiles=profiles.introduction(study),
         periods=study.periods,
         methods=methods(study),
-        spec=json.dumps(study.fit.spec.model_dump(mode="json", exclude_defaults=True), indent=2, ensure_ascii=False),
+        spec=json.dumps(study.spec.model_dump(mode="json", exclude_defaults=True), indent=2, ensure_ascii=False),
         embedded=embedded,
     )

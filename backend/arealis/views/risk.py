@@ -5,11 +5,11 @@ import pandas as pd
 
 from arealis.arrays import Bools, Floats
 from arealis.errors import UnavailableError
-from arealis.results.risk import hotspots as hotspot_table
 from arealis.views import age_rates, districts, parts, rates, scales, wording
 from arealis.views.document import Block, Control, Key, Legend, Map, SmallMap, SmallMaps, Statement, Table, View
+from arealis.views.record import FigureMaker, figure
 from arealis.views.state import ViewState
-from arealis.views.study import FigureMaker, Study
+from arealis.views.study import Study
 
 IMPRECISE = 0.3  # the relative standard error past which health statistics are commonly withheld
 HOTSPOT = 0.8
@@ -95,6 +95,7 @@ def _hover(study: Study, period: int, by_period: bool, first_lines: list[str] | 
     return [f"{first}\n{rest}" for first, rest in zip(first_lines, lines, strict=True)] if first_lines else lines
 
 
+@figure("risk")
 def risk_map(study: Study, state: ViewState) -> Map:
     period, by_period = study.period_index(state.period), _by_period(study, state)
     return Map(
@@ -108,6 +109,7 @@ def risk_map(study: Study, state: ViewState) -> Map:
     )
 
 
+@figure("raw")
 def raw_map(study: Study, state: ViewState) -> Map:
     period, by_period = study.period_index(state.period), _by_period(study, state)
     raw = study.cells("raw_rr" if study.has_risk else "observed", _table(by_period))[:, period]
@@ -127,19 +129,21 @@ def raw_map(study: Study, state: ViewState) -> Map:
 
 
 def threshold_of(study: Study, state: ViewState) -> float:
-    return state.threshold or study.fit.spec.report.threshold
+    return state.threshold or study.spec.report.threshold
 
 
 def _exceedance(study: Study, threshold: float, by_period: bool) -> Floats:
     _need_risk(study)
-    if threshold == study.fit.spec.report.threshold:
+    if threshold == study.spec.report.threshold:
         return study.cells("p_exceed", _table(by_period))
     against = "period" if by_period else "study"
     return study.keep(
-        ("exceedance", threshold, against), lambda: study.grid(study.fit.exceedance(threshold, against), "p_exceed")
+        ("exceedance", threshold, against),
+        lambda: study.grid(study.table("exceedance", threshold=threshold, baseline=against), "p_exceed"),
     )
 
 
+@figure("exceedance")
 def exceedance_map(study: Study, state: ViewState) -> Map:
     period, threshold = study.period_index(state.period), threshold_of(study, state)
     by_period = _by_period(study, state)
@@ -159,6 +163,7 @@ def exceedance_map(study: Study, state: ViewState) -> Map:
     )
 
 
+@figure("uncertainty")
 def uncertainty_map(study: Study, state: ViewState) -> Map:
     period = study.period_index(state.period)
     if study.has_risk:
@@ -181,10 +186,12 @@ def uncertainty_map(study: Study, state: ViewState) -> Map:
 
 
 def hotspots(study: Study, threshold: float, by_period: bool = False) -> pd.DataFrame:
-    chances = pd.Series(_exceedance(study, threshold, by_period).ravel())
-    return study.by_region(hotspot_table(study.panel, chances, HOTSPOT))
+    _need_risk(study)
+    against = "period" if by_period else "study"
+    return study.by_region(study.table("hotspots", threshold=threshold, probability=HOTSPOT, baseline=against))
 
 
+@figure("hotspots")
 def hotspot_map(study: Study, state: ViewState) -> Map:
     threshold, noun, count = threshold_of(study, state), study.period_noun, len(study.periods)
     table = hotspots(study, threshold, by_period := _by_period(study, state))
@@ -211,6 +218,7 @@ def hotspot_map(study: Study, state: ViewState) -> Map:
     )
 
 
+@figure("risk-over-time")
 def risk_over_time(study: Study, state: ViewState) -> SmallMaps:
     """Evenly spaced periods up to the chosen one; whole years apart where they can be, so that seasons match."""
     last, by_period = study.period_index(state.period), _by_period(study, state)

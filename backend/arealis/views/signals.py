@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from arealis.errors import InputError, UnavailableError
-from arealis.results import DETECTION_POWER, stored_table, why_not_searched
+from arealis.results import DETECTION_POWER, why_not_searched
 from arealis.timeline import Timeline
 from arealis.views import parts, scales, wording
 from arealis.views.document import Axis, Block, Chart, Key, Legend, Map, Move, Series, Statement, Table
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -38,7 +39,7 @@ def table_of(study: Study) -> pd.DataFrame:
 
 def _detectable(study: Study, kind: str) -> pd.DataFrame:
     study.table("signals")  # raises if the search failed
-    table = study.keep("detectable", lambda: stored_table(study.fit, "detectable"))
+    table = study.table("detectable")
     return study.by_region(table[table["kind"] == kind])
 
 
@@ -165,6 +166,7 @@ def _chosen(study: Study, state: ViewState) -> pd.DataFrame:
     return table[table["signal"] == signal].sort_values("region", key=lambda ids: ids != state.region, kind="stable")
 
 
+@figure("signals")
 def signal_map(study: Study, state: ViewState) -> Map:
     table, has_data = table_of(study), (study.panel.is_observed | study.panel.is_suppressed).max(axis=1)
     no_data = Key(label="No data", colour=scales.NO_VALUE)
@@ -198,6 +200,7 @@ def signal_map(study: Study, state: ViewState) -> Map:
     )
 
 
+@figure("signal")
 def signal_chart(study: Study, state: ViewState) -> Chart:
     if (rows := _chosen(study, state)).empty:
         raise UnavailableError("There is no signal to draw.")
@@ -205,7 +208,7 @@ def signal_chart(study: Study, state: ViewState) -> Chart:
     panel, regions = study.panel, [study.region_index(region) for region in rows["region"]]
     if state.region or not study.models_counts or not panel.is_observed[regions].all():
         rows, regions = rows[:1], regions[:1]
-    courses = study.keep("signal_courses", lambda: stored_table(study.fit, "signal_courses"))["expected"]
+    courses = study.table("signal_courses")["expected"]
     expected = courses.to_numpy().reshape(-1, len(study.periods))[rows.index].sum(axis=0)
     first = rows.iloc[0]
     start, end = (study.period_index(first[edge]) for edge in ("start", "end"))
@@ -258,7 +261,7 @@ def meaning(study: Study) -> Statement:
     return Statement(
         title="How to read this",
         text="A signal is a spike, a lasting step or a drift that the region's other periods, its neighbours and the "
-        f"whole map do not predict. Up to {100 * study.fit.spec.report.false_discovery:g}% of signals are expected to "
+        f"whole map do not predict. Up to {100 * study.spec.report.false_discovery:g}% of signals are expected to "
         "be chance; a change in reporting makes a real one. Steady high risk is no signal, nor is a rise that the "
         f"whole map shares, nor a swing of a size that is common here: see Risk and Change for those.{limits}",
     )

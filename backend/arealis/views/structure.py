@@ -1,6 +1,7 @@
 """What only one model finds: a pattern that changes in size, classes of risk, or borders where risk jumps."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from arealis.views import parts, risk, scales, wording
 from arealis.views.document import Axis, Chart, Key, Legend, Map, Statement, Table, View
 from arealis.views.outline import shared_border
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -79,6 +81,7 @@ def _classes(study: Study) -> _Classes:
     )
 
 
+@figure("classes", section="Effects")
 def class_map(study: Study, state: ViewState) -> Map:
     period, (labels, colours, chances) = (
         study.period_index(state.period),
@@ -141,6 +144,7 @@ def _jumps(study: Study) -> pd.DataFrame:
     return table.assign(a=regions.get_indexer(table["a"]), b=regions.get_indexer(table["b"]))
 
 
+@figure("borders", section="Effects")
 def border_map(study: Study, state: ViewState) -> Map:
     jumps, means = _jumps(study), risk.estimates(study, "mean").mean(axis=1)
     scale = scales.ratio_scale(means) if study.has_risk else scales.amount_scale(means)
@@ -200,3 +204,7 @@ SHOWS: dict[str, tuple[str, Callable[[Study, ViewState], View]]] = {
     "classes": ("Classes", _classes_view),
     "borders": ("Borders", _borders_view),
 }
+
+
+for _name in ("sigma", "alpha"):
+    figure(f"{_name}-over-time", section="Effects")(partial(course_chart, _name))

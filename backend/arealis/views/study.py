@@ -17,10 +17,10 @@ from arealis.errors import InputError
 from arealis.examples import EXAMPLES
 from arealis.intake import Groupings, Intake
 from arealis.models import family_of
-from arealis.results import Fit
+from arealis.results import Fit, Results, publishable, results_of
 from arealis.results.groups import period_range
 from arealis.views import naming
-from arealis.views.document import AnyFigure, Control
+from arealis.views.document import Control
 from arealis.views.outline import Outline, outline_of
 from arealis.views.state import ViewState
 from arealis.views.subject import Subject
@@ -46,14 +46,14 @@ class Study(Subject):
 
     def __init__(
         self,
-        fit: Fit,
+        results: Results,
         read_shapes: Callable[[], gpd.GeoDataFrame],
         read_outline: Callable[[], Outline] | None = None,
         read_groupings: Callable[[], Groupings] = dict,
     ) -> None:
-        super().__init__(fit.panel)
-        self.fit, self.family = fit, family_of(fit.spec)
-        self.read_shapes, self.read_groupings = read_shapes, read_groupings
+        super().__init__(results.panel)
+        self.results, self.spec, self.summary = results, results.spec, results.summary
+        self.family, self.read_shapes, self._read_groupings = family_of(self.spec), read_shapes, read_groupings
         self._read_outline = read_outline or (lambda: outline_of(read_shapes()))
         self._kept: dict[Any, Any] = {}
 
@@ -67,11 +67,16 @@ class Study(Subject):
             result = self._kept[key] = work()
             return result
 
-    def table(self, name: str) -> pd.DataFrame:
-        return self.keep(name, lambda: self.fit.table(name))
+    def table(self, name: str, **asked: Any) -> pd.DataFrame:
+        """A table, or the answer to a question. It is shared, so leave it unchanged."""
+        return self.keep(("table", name, repr(asked)), lambda: self.results.table(name, **asked))
 
     def has(self, table: str) -> bool:
-        return table in self.keep("table names", lambda: self.fit.tables)
+        """True also of one that is not ready yet."""
+        return self.keep(("has", table), lambda: self.results.has(table))
+
+    def groupings(self) -> Groupings:
+        return publishable(self._read_groupings(), self.panel) if self.withholds else self._read_groupings()
 
     def cells(self, column: str, table: str = "cells") -> Floats:
         """A column of a table with a row for each cell, as (N, T)."""
@@ -81,7 +86,7 @@ class Study(Subject):
 
     def grid(self, table: pd.DataFrame, column: str, across: str = "period") -> Floats:
         """A long table's column as (N, T), NaN where it has no row. `across` names its column of periods."""
-        values = np.full(self.panel.shape, np.nan)
+        values, table = np.full(self.panel.shape, np.nan), table[table["region"] != ""]
         rows = pd.Index(self.panel.regions).get_indexer(table["region"])
         values[rows, pd.Index(self.panel.timeline.labels).get_indexer(table[across])] = table[column]
         return values
@@ -114,7 +119,7 @@ class Study(Subject):
     @property
     def withholds(self) -> int | None:
         """The count below which counts are withheld, if they are."""
-        return self.fit.spec.report.withhold_below
+        return self.spec.report.withhold_below
 
     @property
     def models_counts(self) -> bool:
@@ -122,10 +127,7 @@ class Study(Subject):
 
     def cautions(self, context: Context) -> list[str]:
         """What every export must say."""
-        return [UNCONVERGED] * (not self.fit.summary["converged"]) + [SIMULATED] * context.simulated
-
-
-FigureMaker = Callable[[Study, ViewState], AnyFigure]
+        return [UNCONVERGED] * (not self.summary.converged) + [SIMULATED] * context.simulated
 
 
 def file_name(stem: str, suffix: str, converged: bool, simulated: bool) -> str:
@@ -157,5 +159,7 @@ def open_study(folder: Path, withhold_below: int | None = None) -> tuple[Study, 
     if stored.pop("format") > _CONTEXT_FORMAT:
         raise InputError(f"{folder.parent} was written by a newer Arealis. Upgrade to open it.")
     fit = Fit.open(folder).published(withhold_below) if withhold_below else Fit.open(folder)
-    study = Study(fit, lambda: gpd.read_parquet(folder / "shapes.parquet"), None, lambda: kept_groupings(folder))
+    study = Study(
+        results_of(fit), lambda: gpd.read_parquet(folder / "shapes.parquet"), None, lambda: kept_groupings(folder)
+    )
     return study, Context(**stored)

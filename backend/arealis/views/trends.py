@@ -5,9 +5,9 @@ import pandas as pd
 
 from arealis.arrays import Bools
 from arealis.errors import UnavailableError
-from arealis.results import whole_map_trend
 from arealis.views import parts, rates, scales, wording
 from arealis.views.document import Control, Key, Map, Move, Statement, Table, View
+from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -25,9 +25,7 @@ def _tables(study: Study, state: ViewState) -> tuple[pd.DataFrame, pd.Series]:
     if span[0] >= span[1]:
         raise UnavailableError("Choose a first period that comes before the last.")
     start, end = (study.panel.timeline.labels[at] for at in span)
-    return study.keep(
-        ("trends", span), lambda: (study.fit.trends(start, end), whole_map_trend(study.fit, *span).iloc[0])
-    )
+    return study.table("trends", start=start, end=end), study.table("overall_trend", start=start, end=end).iloc[0]
 
 
 def _percent(value: float) -> str:
@@ -57,6 +55,7 @@ def lines(study: Study, state: ViewState) -> list[str]:
     ]
 
 
+@figure("trend")
 def trend_map(study: Study, state: ViewState) -> Map:
     table = _tables(study, state)[0]
     percents, rising = np.where(_measured(table), table["percent"], np.nan), table["p_rising"].to_numpy()

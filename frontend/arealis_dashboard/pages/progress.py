@@ -5,7 +5,7 @@ from typing import Any
 from dash import html
 
 from arealis.views.preview import CAUTION
-from arealis.views.wording import counted
+from arealis.views.wording import counted, listed
 from arealis_dashboard import widgets
 from arealis_dashboard.api import Json, RefusedError
 from arealis_dashboard.blocks import Renderer
@@ -16,8 +16,8 @@ _STAGES = {
     "compiling": ("Preparing", "Preparing the model."),
     "warming up": ("Warming up", "Finding the range of values that agree with the data."),
     "sampling": ("Sampling", "Drawing plausible maps until the estimates stop changing."),
-    "checking": ("Checking", "Hiding some of the data, to see how well the model predicts them."),
     "summarising": ("Summarising", "Working out risks, changes and outliers."),
+    "checking": ("Checking", "Hiding some of the data, to see how well the model predicts them."),
 }
 _COMPILING = (
     "The first fit after installing or upgrading waits while the models are compiled for this computer. That takes a "
@@ -66,6 +66,16 @@ def _time_left(progress: Json) -> str:
     if seconds < 55:
         return f"About {max(5, round(seconds / 5) * 5)} seconds left"
     return f"About {counted(round(seconds / 60), 'minute')} left"
+
+
+def still_working(fit: Json) -> list[html.Div]:
+    """Above the maps of a fit whose later stages are not ready."""
+    if not is_under_way(fit):
+        return []
+    left = {"data": "signals", "details": "effects and scores", "check": "the held-out check"}
+    coming = [words for stage, words in left.items() if stage not in fit["progress"]["ready"]] or ["the downloads"]
+    stop = [widgets.button("Cancel this fit", cancel, fit_id=fit["id"])] if fit["mine"] else []
+    return [widgets.notice(f"The maps are final. Still to come: {listed(coming)}.", "plain", *stop)]
 
 
 async def _preview(visit: Visit, fit: Json) -> list[Any]:

@@ -7,6 +7,7 @@ from dash import html
 from arealis.service.guard import API_PREFIX
 from arealis.spec import parse_spec
 from arealis.views.document import Map, View
+from arealis.views.downloads import EXPORTS
 from arealis.views.study import UNCONVERGED
 from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import Address
@@ -28,13 +29,6 @@ _TABS = {
     "effects": "Effects",
     "checks": "Checks",
     "export": "Export",
-}
-_EXPORTS = {
-    "report.html": ("Report", "Findings, maps and methods in one web page that prints well."),
-    "tables.xlsx": ("Excel workbook", "Every table, a sheet each."),
-    "tables.zip": ("CSV files", "Every table, zipped."),
-    "map.gpkg": ("GeoPackage", "The map with its estimates, for QGIS or ArcGIS."),
-    "draws.nc": ("Posterior draws", "NetCDF that ArviZ opens, for your own calculations."),
 }
 _MOST_ESS, _MOST_SECONDS = 100_000, 7 * 24 * 3600
 
@@ -83,12 +77,13 @@ def _exports(fit: Json) -> list[Any]:
     source = f"{API_PREFIX}/fits/{fit['id']}"
     files = [
         html.A(
-            [html.Strong(title), html.Span(what)],
+            [html.Strong(export.title), html.Span(export.about)],
             href=f"{source}/exports/{name}?bom=true",
             download="",
             className="choice",
         )
-        for name, (title, what) in _EXPORTS.items()
+        for name, export in EXPORTS.items()
+        if export.title
     ]
     tables = [
         html.A(name.replace("_", " "), href=f"{source}/{name}?format=csv&bom=true", download="", className="button")
@@ -142,18 +137,22 @@ def _laid_out(renderer: Renderer, view: View, extra_side: list[Any]) -> list[Any
 
 
 async def _view(visit: Visit, fit: Json, can_rerun: bool) -> list[Any]:
-    tabs = {"news": "What is new", **_TABS} if "update" in fit["summary"] else _TABS
+    done = fit["status"] == "done"
+    summary = fit["summary"] if done else await visit.api.get(f"/fits/{fit['id']}/summary-so-far")
+    tabs = {"news": "What is new", **_TABS} if "update" in summary else _TABS
     address, name = visit.address, visit.address.query.get("view", next(iter(tabs)))
     if name not in tabs:
         raise RefusedError(f"There is no view '{name}'.")
     links = {label: address.keeping("period", "region").moved({"view": tab}) for tab, label in tabs.items()}
-    if can_rerun:
+    if can_rerun := can_rerun and done:
         links["Compare"] = Address("/compare", {"dataset": fit["dataset"]})
     longer = [widgets.button("Sample longer", sample_longer, fit_id=fit["id"])] if can_rerun else []
-    warning = [] if fit["summary"]["converged"] else [widgets.notice(UNCONVERGED, "error", *longer)]
-    top = html.Div([*warning, widgets.tabs("Views", links, tabs[name], "tabs")], className="stack")
+    warning = [] if summary["converged"] else [widgets.notice(UNCONVERGED, "error", *longer)]
+    top = html.Div(
+        [*warning, *progress.still_working(fit), widgets.tabs("Views", links, tabs[name], "tabs")], className="stack"
+    )
     if name == "export":
-        return [top, *_exports(fit)]
+        return [top, *(_exports(fit) if done else [widgets.notice("Files can be downloaded once the fit is done.")])]
     renderer = Renderer(address, f"/fits/{fit['id']}", dict(address.moved({"view": None}).query))
     extra: list[Any] = [html.Div(longer, className="block")] if name == "checks" and longer and not warning else []
     view = await renderer.view(visit.api, name)
@@ -184,7 +183,7 @@ async def page(visit: Visit, fit_id: str) -> Page:
         report = str(Address(f"{API_PREFIX}/fits/{fit_id}/exports/report.html", pooling if "by" in pooling else {}))
         actions.append(html.A("Download report", href=report, download="", className="button primary"))
     heading = widgets.heading(fit["name"], marks=widgets.badges(fit), actions=actions)
-    if done:
+    if "maps" in fit["progress"]["ready"]:
         content = [heading, *(await _view(visit, fit, can_rerun)), *widgets.credit(fit)]
     else:
         content = [html.Div([heading, *(await progress.panel(visit, fit))], className="stack column")]

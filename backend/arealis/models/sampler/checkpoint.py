@@ -79,5 +79,15 @@ def load_checkpoint(path: Path, model: Model) -> tuple[Tally, Tuning] | None:
         )
 
 
+def save_tuning(path: Path, tuning: Tuning, held: Held) -> None:
+    """The sampler as it ended, from which the held-out check goes on."""
+    save_checkpoint(path, Tally(held=held), tuning)
+
+
+def load_tuning(path: Path, model: Model) -> Tuning | None:
+    loaded = load_checkpoint(path, model)
+    return loaded[1] if loaded else None
+
+
 def _owner(model: Model) -> list[str]:
     return [KERNELS_VERSION, model.spec.model_dump_json(), model.panel.fingerprint]

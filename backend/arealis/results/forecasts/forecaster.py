@@ -10,11 +10,12 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.errors import InputError, UnavailableError
 from arealis.models import Family
+from arealis.results.prediction import NOT_A_RATE
 from arealis.results.rates import NO_POPULATION, above_zero, has_population
-from arealis.results.risk import NOT_A_RATE
 from arealis.spec import Spec
 from arealis.timeline import Timeline
 
+MOST_PERIODS_AHEAD = 400
 Method = Literal["blend", "model"]
 Unit = Literal["count", "rate", "risk"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.results.forecasts.forecaster import Forecaster, periods_after
 from arealis.results.posterior import Block, Posterior
-from arealis.results.risk import risk_and_prediction
+from arealis.results.prediction import risk_and_prediction
 from arealis.season import has_full_year
 
 

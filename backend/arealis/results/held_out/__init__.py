@@ -1,11 +1,8 @@
 """The held-out check: hide some cells, fit the rest again, and score the predictions of those that were hidden."""
 
-import logging
 import shutil
-import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -15,43 +12,30 @@ import pandas as pd
 
 from arealis.arrays import Bools, Floats
 from arealis.errors import UnavailableError
-from arealis.models import Draws, Model, Run, draws_without, ess
+from arealis.models import Draws, Model, Tuning, draws_without, ess
 from arealis.results.held_out.baseline import baseline_scores
 from arealis.results.held_out.folds import folds_of
 from arealis.results.held_out.scoring import Outcomes, Prediction
 from arealis.results.posterior import Posterior
 
-_FEWEST_CELLS = 10
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 12
 _CELLS_WATCHED = 60
 _ESS_WANTED = {0.5: 100, 0.1: 40}  # by quantile of the cells
 
-log = logging.getLogger(__name__)
 
+def held_out_cells(
+    model: Model, tuning: Tuning, scratch: Path, seconds: float, pause: Callable[[], None]
+) -> pd.DataFrame:
+    """A row for each hidden cell. Running out of `seconds` is an UnavailableError."""
+    deadline = time.monotonic() + seconds
 
-def held_out_cells(model: Model, run: Run, scratch: Path, stopped: threading.Event) -> pd.DataFrame:
-    """A row for each hidden cell, in what the run left of its time. Any failure is an UnavailableError."""
-    deadline = time.monotonic() + model.spec.sampler.max_seconds - run.seconds
-
-    def pause() -> None:
-        if stopped.is_set():
-            raise CancelledError
+    def in_time() -> None:
+        pause()
         if time.monotonic() > deadline:
             raise UnavailableError("Time ran out before the held-out check. Fit again with a longer time limit.")
 
-    if not model.spec.report.held_out:
-        raise UnavailableError("The held-out check was turned off, by `report.held_out`.")
-    if not run.convergence.converged:
-        raise UnavailableError("The held-out check was skipped, as the fit had not converged.")
-    if model.family.is_informative.sum() < _FEWEST_CELLS:
-        raise UnavailableError("There are too few values to hide any for the held-out check.")
     try:
-        return _scored(model, partial(draws_without, run.tuning, folder=scratch, pause=pause))
-    except (UnavailableError, CancelledError):
-        raise
-    except Exception as error:
-        log.exception("The held-out check failed.")
-        raise UnavailableError(f"The held-out check failed with {type(error).__name__}. The fit is whole.") from error
+        return _scored(model, partial(draws_without, tuning, folder=scratch, pause=in_time))
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 

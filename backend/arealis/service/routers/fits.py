@@ -6,7 +6,8 @@ from fastapi import APIRouter, BackgroundTasks, File, Form, Header, HTTPExceptio
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
-from arealis.results import ON_DEMAND, TABLE_NAMES
+from arealis.panel import Panel
+from arealis.results import publishable, table_names
 from arealis.service import audit, jobs, trash
 from arealis.service.access import (
     Me,
@@ -20,7 +21,7 @@ from arealis.service.access import (
 )
 from arealis.service.changes import delete_fits, rename_or_share, set_withholding
 from arealis.service.groupings import add_lookup, stored_groupings
-from arealis.service.records import FitRecord, Status
+from arealis.service.records import PANEL_FILE, FitRecord, Status
 from arealis.service.responses import GeoJSONResponse, Page, Paging
 from arealis.service.schemas import Answer, Body, Change, Fit, Id, Name
 from arealis.service.spec_text import parse_spec_text
@@ -113,10 +114,11 @@ async def get_fit(fit: VisibleFit, store: TheStore, me: Me) -> Fit:
     """Here `tables` includes those that a fit stored by an earlier release makes when asked."""
     answer = Fit.of(fit, me)
     if fit.summary and (
-        (ON_DEMAND.keys() & TABLE_NAMES) - {*fit.tables, *fit.summary["unavailable"]}
+        set(table_names()) - {*fit.tables, *fit.summary["unavailable"]}
         or any(spec["report"].get("withhold_below") for spec in (fit.spec, fit.summary["spec"]))
     ):
-        answer.tables = await run_in_threadpool(lambda: StoredFit(store, fit).fit.tables)
+        results = await run_in_threadpool(lambda: StoredFit(store, fit).results)
+        answer.tables, answer.summary = await run_in_threadpool(lambda: results.tables), results.summary.as_written()
     return answer
 
 
@@ -157,7 +159,10 @@ def fit_shapes(fit: VisibleFit, store: TheStore) -> Response:
 @router.get("/fits/{fit_id}/groups")
 def fit_groups(fit: VisibleFit, store: TheStore) -> dict[str, dict[str, str]]:
     """Each region's group, by the name of a column of the table, the map or a lookup file."""
-    return stored_groupings(store, fit)
+    found, groupings = StoredFit(store, fit), stored_groupings(store, fit)
+    if not found.withhold_below:
+        return groupings
+    return publishable(groupings, Panel.load(found.shapes_file.with_name(PANEL_FILE)))
 
 
 @router.post("/fits/{fit_id}/groups", status_code=201)

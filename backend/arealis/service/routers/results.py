@@ -1,7 +1,7 @@
-"""A finished fit's tables, the questions that its draws can answer, and the comparison of fits."""
+"""A fit's tables, the questions that its draws can answer, and the comparison of fits."""
 
 import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import pandas as pd
 from fastapi import APIRouter, HTTPException, Path, Query, Response
@@ -9,8 +9,10 @@ from pydantic import Field
 from sqlalchemy import select
 
 from arealis.errors import InputError
-from arealis.results import TABLE_NAMES, compare
+from arealis.results import table_names
+from arealis.results.comparison import comparison
 from arealis.results.forecasts import Method, Unit
+from arealis.service import kept_answers
 from arealis.service.access import Me, ReadableFit, TheStore, readable_fit, visible_to
 from arealis.service.records import FitRecord
 from arealis.service.responses import ROW_FORMATS, Rows
@@ -42,19 +44,17 @@ class Contrast(Pooling):
     reference: str = Field(description="The group, or region, that the others are compared with.")
 
 
-def _answer(found: StoredFit, rows: Rows, table: str, frame: pd.DataFrame) -> Response:
-    return rows.answer(frame, table, [found.record], lambda: found.shapes)
+def _answer(found: StoredFit, rows: Rows, table: str, **asked: Any) -> Response:
+    frame = kept_answers.table(found, table, **asked)
+    return rows.answer(frame, table.replace("_", "-") if asked else table, [found.record], lambda: found.shapes)
 
 
-def _regions_named(rows: Rows) -> list[str]:
+def _for_each_region(found: StoredFit, rows: Rows, table: str, **asked: Any) -> Response:
     if not 1 <= len(rows.region) <= 100:
         raise InputError("Name between 1 and 100 regions, as in ?region=06001.")
-    return list(dict.fromkeys(rows.region))
-
-
-def _stacked(frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    unlabelled = {region: frame.drop(columns="region", errors="ignore") for region, frame in frames.items()}
-    return pd.concat(unlabelled, names=["region"]).reset_index("region")
+    frames = {region: found.results.table(table, region=region, **asked) for region in dict.fromkeys(rows.region)}
+    frame = pd.concat(frames, names=["region"]).reset_index("region")
+    return rows.answer(frame, table.replace("_", "-"), [found.record], lambda: found.shapes)
 
 
 @router.get("/comparison")
@@ -79,7 +79,7 @@ def compare_fits(
     if not ids:
         raise InputError("Name the fits to compare, as in ?fit=ID&fit=ID, or a batch.")
     found = {fit_id: readable_fit(fit_id, store, me) for fit_id in ids}
-    table = compare({fit_id: stored.fit for fit_id, stored in found.items()})
+    table = comparison({fit_id: stored.whole for fit_id, stored in found.items()})
     table.insert(1, "name", [found[fit_id].record.name for fit_id in table["fit"]])
     return rows.answer(table, "comparison", [stored.record for stored in found.values()])
 
@@ -87,8 +87,8 @@ def compare_fits(
 @router.get("/fits/{fit_id}/exceedance")
 def exceedance(found: ReadableFit, rows: Rows, threshold: Threshold = None, baseline: Baseline = "study") -> Response:
     """Each cell's probability that its relative risk is above the threshold."""
-    table = found.fit.exceedance(threshold or found.fit.spec.report.threshold, baseline)
-    return _answer(found, rows, "exceedance", table)
+    threshold = threshold or found.results.spec.report.threshold
+    return _answer(found, rows, "exceedance", threshold=threshold, baseline=baseline)
 
 
 @router.get("/fits/{fit_id}/hotspots")
@@ -100,41 +100,38 @@ def hotspots(
     baseline: Baseline = "study",
 ) -> Response:
     """The regions whose risk is above the threshold."""
-    if threshold is None and probability is None and baseline == "study":
-        return _answer(found, rows, "hotspots", found.table("hotspots"))
-    sureness = {} if probability is None else {"probability": probability}
-    table = found.fit.hotspots(threshold or found.fit.spec.report.threshold, baseline=baseline, **sureness)
-    return _answer(found, rows, "hotspots", table)
+    by_period = None if baseline == "study" else baseline
+    return _answer(found, rows, "hotspots", threshold=threshold, probability=probability, baseline=by_period)
 
 
 @router.get("/fits/{fit_id}/change")
 def change(found: ReadableFit, rows: Rows, start: str, end: str) -> Response:
     """Each region's whole change between two periods; `part` is `total` unless given."""
-    return _answer(found, rows, "change", found.fit.change(start, end, rows.part or "total"))
+    return _answer(found, rows, "change", start=start, end=end, part=rows.part)
 
 
 @router.get("/fits/{fit_id}/trends")
 def trends(found: ReadableFit, rows: Rows, start: str | None = None, end: str | None = None) -> Response:
     """Each region's annual percent change, by default over the whole study."""
-    return _answer(found, rows, "trends", found.fit.trends(start, end) if start or end else found.table("trends"))
+    return _answer(found, rows, "trends", start=start or None, end=end or None)
 
 
 @router.post("/fits/{fit_id}/trends")
 def group_trends(found: ReadableFit, rows: Rows, grouping: Grouping) -> Response:
     """Each group's annual percent change. Nothing is stored."""
-    return _answer(found, rows, "trends", found.fit.trends(**grouping.model_dump()))
+    return _answer(found, rows, "trends", **grouping.model_dump())
 
 
 @router.post("/fits/{fit_id}/pooled")
 def pooled(found: ReadableFit, rows: Rows, pooling: Pooling) -> Response:
     """Rates of regions pooled into groups and periods pooled into spans. Nothing is stored."""
-    return _answer(found, rows, "pooled", found.fit.pooled(**pooling.model_dump()))
+    return _answer(found, rows, "pooled", **pooling.model_dump())
 
 
 @router.post("/fits/{fit_id}/contrast")
 def contrast(found: ReadableFit, rows: Rows, contrast: Contrast) -> Response:
     """Every other group against the reference, by ratio, difference and excess events. Nothing is stored."""
-    return _answer(found, rows, "contrast", found.fit.contrast(**contrast.model_dump()))
+    return _answer(found, rows, "contrast", **contrast.model_dump())
 
 
 @router.get("/fits/{fit_id}/curve")
@@ -144,21 +141,19 @@ def curve(
     steps: Annotated[int, Query(ge=1, le=32, description="Points in a period. Above 1 needs continuous time.")] = 1,
 ) -> Response:
     """The value and gradient through time, with credible bands, of each `region` named."""
-    curves = {region: found.fit.curve(region, steps) for region in _regions_named(rows)}
-    return _answer(found, rows, "curve", _stacked(curves))
+    return _for_each_region(found, rows, "curve", steps=steps)
 
 
 @router.get("/fits/{fit_id}/at")
 def at_date(found: ReadableFit, rows: Rows, date: datetime.date) -> Response:
     """Each region's value and gradient on any date, for a model in continuous time."""
-    return _answer(found, rows, "at", found.fit.at(date))
+    return _answer(found, rows, "at", day=date)
 
 
 @router.get("/fits/{fit_id}/against-neighbours")
 def against_neighbours(found: ReadableFit, rows: Rows) -> Response:
     """The residual process of each `region` named, beside the mean of its neighbours'."""
-    frames = {region: found.fit.against_neighbours(region) for region in _regions_named(rows)}
-    return _answer(found, rows, "against-neighbours", _stacked(frames))
+    return _for_each_region(found, rows, "against_neighbours")
 
 
 @router.get("/fits/{fit_id}/forecast")
@@ -171,7 +166,7 @@ def forecast(
     unit: Annotated[Unit, Query(description="That of `above`.")] = "count",
 ) -> Response:
     """The next `horizon` periods, with predictive intervals and what they assume."""
-    return _answer(found, rows, "forecast", found.fit.forecast(horizon, method=method, above=above, unit=unit))
+    return _answer(found, rows, "forecast", horizon=horizon, method=method, above=above, unit=unit)
 
 
 @router.get("/fits/{fit_id}/hub-forecast")
@@ -183,13 +178,13 @@ def hub_forecast(
     target: Annotated[str | None, Query(max_length=200, description="Default: the outcome's name.")] = None,
 ) -> Response:
     """The forecast as 23 quantiles, in the columns that forecast hubs take."""
-    return _answer(found, rows, "hub-forecast", found.fit.hub_forecast(horizon, method=method, target=target))
+    return _answer(found, rows, "hub_forecast", horizon=horizon, method=method, target=target)
 
 
 @router.get("/fits/{fit_id}/backtest")
 def backtest(found: ReadableFit, rows: Rows, horizon: Annotated[int, Query(ge=1, le=60)] = 4) -> Response:
     """How the blend would have forecast these data in the past, against the naive rule."""
-    return _answer(found, rows, "backtest", found.fit.backtest(horizon))
+    return _answer(found, rows, "backtest", horizon=horizon)
 
 
 @router.get("/fits/{fit_id}/slopes")
@@ -199,15 +194,14 @@ def slopes(
     increment: Annotated[list[str] | None, Query(description="A covariate and its rise, as in pm10:10.")] = None,
 ) -> Response:
     """Each region's effect of a `varying` covariate, as the relative risk for a rise."""
-    table = found.fit.slopes(parse_increments(increment)) if increment else found.table("slopes")
-    return _answer(found, rows, "slopes", table)
+    return _answer(found, rows, "slopes", increments=parse_increments(increment) if increment else None)
 
 
 @router.get("/fits/{fit_id}/{table}")
 def result_table(
-    found: ReadableFit, rows: Rows, table: Annotated[str, Path(json_schema_extra={"enum": list(TABLE_NAMES)})]
+    found: ReadableFit, rows: Rows, table: Annotated[str, Path(json_schema_extra={"enum": list(table_names())})]
 ) -> Response:
     """A table that was stored with the fit. The fit's `tables` lists those that it has."""
-    if table not in TABLE_NAMES:
-        raise HTTPException(404, f"There is no such table. This fit has: {', '.join(found.record.tables)}.")
-    return _answer(found, rows, table, found.table(table))
+    if table not in table_names():
+        raise HTTPException(404, f"There is no such table. This fit has: {', '.join(found.results.tables)}.")
+    return _answer(found, rows, table)

@@ -46,12 +46,15 @@ _studies_in_use = threading.Lock()
 
 def study_of(found: StoredFit) -> Study:
     """The last few fits viewed are kept with all that was worked out for them."""
-    fit = found.fit
+    results = found.results
     with _studies_in_use:
         study = _studies.pop(found.record.id, None)
-        if study is None or study.fit is not fit:
+        if study is None or study.results is not results:
             study = Study(
-                fit, lambda: found.shapes, lambda: found.outline, partial(stored_groupings, found.store, found.record)
+                results,
+                lambda: found.shapes,
+                lambda: found.outline,
+                partial(stored_groupings, found.store, found.record),
             )
         _studies[found.record.id] = study
         if len(_studies) > _KEPT_STUDIES:
@@ -85,6 +88,11 @@ def _intake(dataset: ReadableDataset, spec: str | None) -> Intake:
 def fit_outline(found: ReadableFit) -> Response:
     study = study_of(found)
     return _drawing(study, study.outline)
+
+
+@router.get("/fits/{fit_id}/summary-so-far")
+def summary_so_far(found: ReadableFit) -> dict[str, Any]:
+    return found.results.summary.as_written()
 
 
 @router.get("/fits/{fit_id}/views/{view}")

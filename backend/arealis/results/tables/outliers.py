@@ -6,9 +6,11 @@ from scipy.special import chdtri
 
 from arealis.models import Model
 from arealis.results.posterior import Posterior
+from arealis.results.record import Grain, columns, interval, table
+from arealis.results.store import FitStore
 from arealis.results.summaries import share_above, summarise
 
-NO_REGION_EFFECTS = "This model gives regions no effects of their own, so none can stand out from its neighbours."
+_REGIONS = columns(nothing="region name", estimate=f"{interval('q', 'median')} p_outlier flag sigma tau")
 
 
 def q_threshold(model: Model) -> float | None:
@@ -17,8 +19,20 @@ def q_threshold(model: Model) -> float | None:
     return float(chdtri(freedom, 0.05)) if freedom else None
 
 
-def regions(posterior: Posterior, threshold: float) -> pd.DataFrame:
-    model, draws = posterior.model, posterior.draws
+def _why_no_scores(store: FitStore) -> str | None:
+    if q_threshold(store.model):
+        return None
+    return "This model gives regions no effects of their own, so none can stand out from its neighbours."
+
+
+@table("regions", Grain.REGION, _REGIONS, stage="maps", why_absent=_why_no_scores)
+def regions(store: FitStore) -> pd.DataFrame:
+    return outlier_scores(store.posterior)
+
+
+def outlier_scores(posterior: Posterior) -> pd.DataFrame:
+    model, draws, threshold = posterior.model, posterior.draws, q_threshold(posterior.model)
+    assert threshold
     q = np.sum(
         [draws.field(term.name, "q", np.arange(len(model.panel.regions))) for term in model.outlier_terms], axis=0
     )

@@ -17,7 +17,11 @@ NO_COVARIATES = {"effects effects", "effects slopes"}
 LACKS = {
     "suppressed": NOT_FOR_COUNTS | NO_VAR,
     "signed": ONLY_HCAR | NO_VAR | {"risk exceedance", "risk hotspots"},
-    "one period": NOT_FOR_COUNTS | ONLY_HCAR | NO_VAR | NO_COVARIATES | {"change None", "forecast None", "outliers signals"},
+    "one period": NOT_FOR_COUNTS
+    | ONLY_HCAR
+    | NO_VAR
+    | NO_COVARIATES
+    | {"change None", "forecast None", "outliers signals"},
     "var": NOT_FOR_COUNTS | ONLY_HCAR | {"effects slopes"},
     "regression": NOT_FOR_COUNTS | ONLY_HCAR | NO_VAR | NO_COVARIATES | {"outliers outliers"},
 }

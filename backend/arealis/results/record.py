@@ -21,6 +21,7 @@ class Grain(Enum):
     PARAMETER = auto()  # `name`, which may end in a region
     REGION = auto()
     CELL = auto()  # `region` and `period`; an empty region is the whole map
+    SERIES = auto()  # a cell, with estimates that are plain sums over its region's other cells
     AGE = auto()  # an age group of a cell
     PERIOD = auto()  # of the whole map
     STEP = auto()  # a region's change `from` one period `to` another
@@ -89,6 +90,8 @@ class Table:
     """False for one that only views and comparisons read."""
     if_failed: tuple[str, str] | None = None
     """The code and message of the warning, if the usual ones would not do."""
+    amend: Callable[[Any, pd.DataFrame], pd.DataFrame] = lambda store, stored: stored
+    """Adds to a stored table the columns that the release which wrote it lacked."""
     map: MapOf | None = None
 
     def __post_init__(self) -> None:

@@ -166,7 +166,7 @@ class FitStore(Results):
                 return record.compute(self, **asked)
             return self.every_region(lambda block: record.compute(self, block, **asked))
         if self.is_stored(name):
-            return pd.read_parquet(self.path_of(name))
+            return record.amend(self, pd.read_parquet(self.path_of(name)))
         if self.fitting:  # it is about to be stored, so no copy is kept
             return self._computed(record)
         with threadpool_limits(1):

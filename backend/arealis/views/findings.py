@@ -10,13 +10,13 @@ from arealis.views import (
     change,
     checks,
     effects,
+    events,
     news,
     outliers,
     parts,
     rates,
     risk,
     scales,
-    signals,
     trends,
     withheld,
     wording,
@@ -161,7 +161,7 @@ def findings(study: Study) -> list[Statement]:
             with suppress(UnavailableError):
                 found += [news.headline(study)]
             with suppress(UnavailableError):
-                found += signals.findings(study)
+                found += events.findings(study)
         for make in makers:
             with suppress(UnavailableError, NotReadyError):  # the page says that more is to come
                 found.append(make(study))

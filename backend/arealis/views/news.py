@@ -1,10 +1,10 @@
 """What an update changed, which is what it opens on."""
 
 import numpy as np
-import pandas as pd
 
 from arealis.errors import UnavailableError
-from arealis.views import scales, signals, wording
+from arealis.results.events import Event, Source
+from arealis.views import events, scales, wording
 from arealis.views.document import Block, Key, Statement, Table, View
 from arealis.views.state import ViewState
 from arealis.views.study import Study
@@ -14,51 +14,58 @@ _HEADINGS = {
     "continues": "Still ongoing",
     "ended": "Ended",
     "found": "Newly found in the past",
-    "withdrawn": "No longer a signal",
+    "withdrawn": "No longer raised",
 }
 _MOST_REVISIONS = 10
 
 
-def _signals(study: Study) -> list[tuple[str, pd.DataFrame]]:
-    """Each change with its rows. A withdrawn signal has no number, so its dates hold its regions together."""
-    table = study.table("signal_changes")
-    keys = [table["change"], table["signal"], table["start"].where(table["signal"] == 0, "")]
-    return [(key[0], rows) for key, rows in table.groupby(keys, sort=False)]
+def _changes(study: Study) -> list[tuple[str, Event]]:
+    """Outbreaks, then the signals that are not among them. A withdrawn one is grouped by its dates."""
+    listed, found = {(event.source, event.number) for event in study.events()}, []
+    sources: list[Source] = ["outbreak", "signal"] if study.has("outbreak_changes") else ["signal"]
+    for source in sources:
+        table = study.table(f"{source}_changes")
+        for (number, _), rows in table.groupby(
+            [table[source], table["start"].where(table[source] == 0, "")], sort=False
+        ):
+            # An outbreak that takes in another region has not begun again.
+            change = next(kind for kind in ("continues", *_HEADINGS) if (rows["change"] == kind).any())
+            if not number:
+                found.append((change, Event(source, 0, rows)))
+            elif (source, number) in listed or "outbreak" not in sources:
+                found.append((change, Event(source, number, study.table(f"{source}s").query(f"{source} == {number}"))))
+    return sorted(found, key=lambda pair: list(_HEADINGS).index(pair[0]))
 
 
 def headline(study: Study) -> Statement:
-    changes, revised = _signals(study), study.table("revisions")
+    changes, revised = _changes(study), study.table("revisions")
     assert study.summary.update
     added = [study.periods[study.period_index(label)] for label in study.summary.update.new_periods]
     sentences = [
-        f"{heading}: {wording.listed([signals.names(study, rows, 2) for rows in found])}."
+        f"{heading}: {wording.listed([events.where(study, event) for event in found])}."
         for kind, heading in _HEADINGS.items()
-        if (found := [rows for change, rows in changes if change == kind])
+        if (found := [event for change, event in changes if change == kind])
     ]
     if not any(change == "began" for change, _ in changes):
-        sentences.insert(0, f"No new signal was detected. {signals.reach(study)}")
+        sentences.insert(0, f"No new {events.sought(study) or 'signal'} was detected. {events.limits(study)}")
     sentences.append(f"Past values revised: {len(revised):,}." if len(revised) else "No past value was revised.")
     title = f"Added {' to '.join(dict.fromkeys([added[0], added[-1]]))}" if added else "Revised"
     return Statement(title=title, text=" ".join(sentences))
 
 
 def changes_table(study: Study) -> Table:
-    firsts = [(change, rows, rows.iloc[0]) for change, rows in _signals(study)]
+    changes = _changes(study)
     return Table(
-        title="Signals since the last fit",
+        title="Events since the last fit",
         columns=["Where", "Change", "What", "When"],
         rows=[
-            [
-                signals.names(study, rows, 1 + (len(rows) == 2)),
-                _HEADINGS[change],
-                signals.shape(first),
-                signals.when(study, first),
-            ]
-            for change, rows, first in firsts
+            [events.where(study, event), _HEADINGS[change], events.what(study, event), study.when(event)]
+            for change, event in changes
         ],
         moves=[
-            signals.move_to(first) | ({} if first["signal"] else {"signal": None, "region": first["region"]})
-            for *_, first in firsts
+            events.move_to(event)
+            | ({} if event.number else {event.source: None, "region": event.lead["region"] or None})
+            for change, event in changes
         ],
     )
 
@@ -87,15 +94,15 @@ def revisions_table(study: Study) -> Table:
 
 
 def blocks(study: Study) -> list[Block]:
-    began = [signals.statement(study, rows) for change, rows in _signals(study) if change == "began"]
+    began = [events.statement(study, event) for change, event in _changes(study) if change == "began"]
     tables = [table for table in (changes_table(study), revisions_table(study)) if table.rows]
     return [headline(study), *began[:3], *tables]
 
 
 def news_view(study: Study, state: ViewState) -> View:
-    changed = study.table("signal_changes").query("change == 'began'")["region"]
+    changed = [region for change, event in _changes(study) if change == "began" for region in event.regions["region"]]
     try:
-        shown = signals.signal_map(study, state)
+        shown = events.event_map(study, state)
     except UnavailableError:
         return View(below=blocks(study))
     if len(changed):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arealis.errors import NotReadyError, UnavailableError
-from arealis.views import parts, scales, signals, wording
+from arealis.views import events, parts, scales, wording
 from arealis.views.document import Axis, Block, Chart, Key, Map, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -18,7 +18,7 @@ MEANING = Statement(
     title="How to read this",
     text="Q, the published measure, asks whether a region's whole series is unlike its neighbours'. It can detect a "
     "region that runs against them for years. It almost never detects an outbreak, a step or a drift, so a low "
-    f"probability is no all-clear: see Signals for those. Above {scales.OUTLIER:.0%} a region is flagged; above "
+    f"probability is no all-clear: see Outbreaks and signals. Above {scales.OUTLIER:.0%} a region is flagged; above "
     f"{scales.POSSIBLE_OUTLIER:.0%} it is a possible outlier. It need not have high risk.",
 )
 _SPREADS = {
@@ -144,13 +144,18 @@ def against_neighbours(study: Study, state: ViewState) -> Chart:
 
 
 def outliers_view(study: Study, state: ViewState) -> View:
-    shows = {"signals": "Signals", "outliers": "Outlier score Q", **{key: words[0] for key, words in _SPREADS.items()}}
+    shows = {
+        "signals": "Outbreaks and signals" if study.models_counts else "Signals",
+        "outliers": "Outlier score Q",
+        **{key: words[0] for key, words in _SPREADS.items()},
+    }
     show = parts.chosen(shows, state.show)
     view = View(controls=[parts.show_control(shows, show)])
-    draw = {"signals": signals.signal_map, "sigma": variability_map, "tau": noise_map}.get(show, outlier_map)
+    draw = {"signals": events.event_map, "sigma": variability_map, "tau": noise_map}.get(show, outlier_map)
     view.main = [parts.or_reason(lambda: draw(study, state))]
     with suppress(UnavailableError, NotReadyError):  # the map's place says why
-        view.side = signals.side(study, state) if show == "signals" else _side(study, state, show)
+        view.side = events.side(study, state) if show == "signals" else _side(study, state, show)
+        view.below = events.below(study, state) if show == "signals" else []
     return view
 
 

@@ -62,8 +62,19 @@ def region_table(subject: Subject, title: str, subtitle: str, columns: list[str]
     )
 
 
-def time_axis(timeline: Timeline) -> Axis:
-    return Axis(ticks=[(timeline.times[index], label) for index, label in wording.period_ticks(timeline).items()])
+def time_axis(timeline: Timeline, shown: slice = slice(None)) -> Axis:
+    part, times = Timeline(timeline.labels[shown], timeline.starts[shown], timeline.frequency), timeline.times[shown]
+    return Axis(ticks=[(times[index], label) for index, label in wording.period_ticks(part).items()])
+
+
+def around(span: tuple[int, int], least: int = 36) -> slice:
+    """The periods to chart, since a short event would be lost in a long series."""
+    margin = max(least, 2 * (span[1] - span[0]))
+    return slice(max(span[0] - margin, 0), span[1] + margin + 1)
+
+
+def shading(timeline: Timeline, span: tuple[int, int], colour: str) -> tuple[float, float, str]:
+    return timeline.times[span[0]] - 0.5, timeline.times[span[1]] + 0.5, colour
 
 
 def ratio_axis(title: str, lowest: float, most: float) -> Axis:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from arealis.arrays import Floats
-from arealis.results import why_not_searched
-from arealis.views import pooling, rates, signals, trends, wording
+from arealis.views import events, pooling, rates, trends, wording
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
@@ -55,16 +54,10 @@ def _sketch(study: Study, region: int) -> Sketch | None:
     return Sketch(band, own, whole_map, wording.number(top))
 
 
-def _signals(study: Study) -> dict[str, str]:
-    """By region, for those that have any."""
-    return {
-        str(region): "; ".join(
-            [f"{signals.shape(row)}, {signals.when(study, row)}" for _, row in rows[:_MOST_SIGNALS].iterrows()]
-            + [f"{len(rows) - _MOST_SIGNALS} more"] * (len(rows) > _MOST_SIGNALS)
-        )
-        + "."
-        for region, rows in study.table("signals").groupby("region")
-    }
+def _events(study: Study, region: str) -> str:
+    own = events.by_region(study).get(region, [])
+    more = [f"{len(own) - _MOST_SIGNALS} more"] if len(own) > _MOST_SIGNALS else []
+    return "; ".join([*(events.in_brief(study, event) for event in own[:_MOST_SIGNALS]), *more])
 
 
 def _is_drawn(study: Study) -> bool:
@@ -94,10 +87,13 @@ def profiles(study: Study) -> list[Profile]:
     if study.has("trends"):
         for own, line in zip(facts, trends.lines(study, ViewState()), strict=True):
             own["Trend"] = line.replace("\n", ". ") + "."
-    if not why_not_searched(has_data := panel.is_observed | panel.is_suppressed) and study.has("signals"):
-        found = _signals(study)
-        for own, region, searched in zip(facts, panel.regions, has_data.sum(axis=1) > 1, strict=True):
-            own["Signals"] = found.get(region, "None detected." if searched else "Too few data to search.")
+    if events.sought(study):
+        for own, region, searched in zip(
+            facts, panel.regions, (panel.is_observed | panel.is_suppressed).sum(axis=1) > 1, strict=True
+        ):
+            own["Events"] = (
+                _events(study, region) or ("None detected" if searched else "Too few data to search")
+            ) + "."
     return [
         Profile(study.names[region], facts[region], _sketch(study, region) if _is_drawn(study) else None)
         for region in sorted(range(len(facts)), key=lambda region: study.names[region].casefold())

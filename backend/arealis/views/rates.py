@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from arealis.arrays import Bools, Floats
+from arealis.errors import UnavailableError
 from arealis.results.direct import FEWEST_EVENTS
 from arealis.results.rates import LEAST_POPULATION, rate_unit, standard_in_words
 from arealis.views import parts, scales, wording
@@ -182,6 +183,8 @@ def overall_series(study: Study, colour: str = scales.FIRST, label: str = "Fitte
 @figure("overall")
 def overall_chart(study: Study, state: ViewState) -> Chart:
     (*_, upper), raw, per = _overall(study)
+    if np.isnan([*upper, *raw]).all():
+        raise UnavailableError("Every total and every estimate for the whole map is withheld.")
     fitted, top = overall_series(study), float(np.nanmax([*upper, *raw]))
     hover = [f"{when}\n{seen}" for when, seen in zip(study.periods, _overall_counts(study), strict=True)]
     points = Series(label="Observed", style="points", colour=scales.INK, x=fitted.x, y=parts.numbers(raw), hover=hover)

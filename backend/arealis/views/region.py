@@ -8,7 +8,7 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.errors import UnavailableError
 from arealis.timeline import Timeline
-from arealis.views import change, outliers, parts, rates, risk, scales, withheld, wording
+from arealis.views import change, outbreaks, outliers, parts, rates, risk, scales, withheld, wording
 from arealis.views.document import Axis, Block, Chart, Control, Numbers, Series, Statement, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -261,6 +261,7 @@ def region_view(study: Study, state: ViewState) -> View:
     charts = [_data_chart(study, state, which) for which in range(len(regions))]
     charts += [curve_chart(study, state), gradient_chart(study, state)]
     charts += [rate_chart(study, state)] if study.has("rates") else []
+    charts[1:1] = [outbreaks.usual_chart(study, state)] if study.has("outbreaks") and len(regions) == 1 else []
     note = _forecast_note(study, state)
     if len(regions) > 1:
         return View(controls=controls, below=[*summaries, *charts, note])

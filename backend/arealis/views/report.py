@@ -3,6 +3,7 @@
 import base64
 import json
 from contextlib import suppress
+from functools import partial
 from importlib.resources import files
 
 import jinja2
@@ -14,13 +15,13 @@ from arealis.views import (
     change,
     checks,
     districts,
+    events,
     findings,
     news,
     outliers,
     profiles,
     rates,
     risk,
-    signals,
     trends,
     withheld,
     wording,
@@ -30,6 +31,12 @@ from arealis.views.document import AnyFigure, Block, Chart
 from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
 from arealis.views.state import ViewState
 from arealis.views.study import Context, Study
+
+_OUTBREAK_METHOD = (
+    "The usual level is each region's own, times a trend and a season, fitted without the latest periods and without "
+    "past outbreaks. Sums over short windows are tested against it as negative binomial, for each region, each "
+    "neighbourhood and the whole map, with Bonferroni's correction."
+)
 
 
 def methods(study: Study) -> list[str]:
@@ -52,27 +59,29 @@ def methods(study: Study) -> list[str]:
         "for covariates; intervals are central 95% credible intervals. Maps hatch estimates whose standard error "
         f"is over {risk.IMPRECISE:.0%} of their size.",
         *rates.methods(study),
+        *([_OUTBREAK_METHOD] if study.has("outbreaks") else []),
         "Signals do not come from that model. Each region and cluster of neighbours is scanned for spikes, steps and "
         "drifts against a background of regional levels and seasons, the whole map's course, covariates, a space-time "
         f"field and noise, at a false-discovery rate of {100 * spec.report.false_discovery:g}%.",
     ]
 
 
+def _figures(study: Study, *names: str) -> list[Block]:
+    """Those that this fit has."""
+    drawn: list[Block] = []
+    for name in names:
+        with suppress(UnavailableError):
+            drawn.append(FIGURES[name].draw(study, ViewState()))
+    return drawn
+
+
 def _sections(study: Study, pooling: ViewState) -> dict[str, list[Block]]:
-    state = ViewState()
-
-    def figures(*names: str) -> list[Block]:
-        drawn: list[Block] = []
-        for name in names:
-            with suppress(UnavailableError):
-                drawn.append(FIGURES[name].draw(study, state))
-        return drawn
-
+    state, figures = ViewState(), partial(_figures, study)
     sections: dict[str, list[Block]] = {}
     with suppress(UnavailableError):
         sections["What is new"] = news.blocks(study)
     with suppress(UnavailableError):
-        sections["Signals"] = signals.report_blocks(study)
+        sections["Outbreaks and signals" if study.has("outbreaks") else "Signals"] = events.report_blocks(study)
     if maps := figures("rate"):
         sections["Rates"] = [*maps, rates.meaning(study), rates.highest_table(study, state)]
     if study.has("age_rates") and not study.withholds:  # it adds up every region
@@ -115,7 +124,7 @@ def report_html(study: Study, context: Context, pooling: ViewState) -> str:
         cautions=cautions,
         span=study.whole_span,
         version=study.summary.version,
-        opening=rates.overall_chart(study, ViewState()) if study.has("overall") and len(study.periods) > 1 else None,
+        opening=next(iter(_figures(study, "overall")), None) if len(study.periods) > 1 else None,
         findings=findings.findings(study),
         sections=_sections(study, pooling),
         profiles=profiles.profiles(study),

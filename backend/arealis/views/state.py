@@ -32,6 +32,7 @@ class ViewState(BaseModel):
     )
     region: str | None = Field(default=None, description="A region's id.")
     signal: int | None = Field(default=None, ge=1, le=10**9, description="A signal's number.")
+    outbreak: int | None = Field(default=None, ge=1, le=10**9, description="An outbreak's number.")
     versus: str | None = Field(default=None, description="A second region's id.")
     horizon: int | None = Field(default=None, ge=0, le=60, description="How many periods to forecast.")
     method: Literal["blend", "model"] | None = Field(default=None, description="What makes the forecast.")

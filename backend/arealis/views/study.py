@@ -18,8 +18,9 @@ from arealis.examples import EXAMPLES
 from arealis.intake import Groupings, Intake
 from arealis.models import family_of
 from arealis.results import Fit, Results, publishable, results_of
+from arealis.results.events import Event, ranked_events
 from arealis.results.groups import period_range
-from arealis.views import naming
+from arealis.views import naming, wording
 from arealis.views.document import Control
 from arealis.views.outline import Outline, outline_of
 from arealis.views.state import ViewState
@@ -94,6 +95,19 @@ class Study(Subject):
     def by_region(self, table: pd.DataFrame) -> pd.DataFrame:
         """A table with a row a region, in the panel's order."""
         return table.set_index("region").reindex(self.panel.regions)
+
+    def events(self) -> list[Event]:
+        return self.keep("events", lambda: ranked_events(self.results))
+
+    def places(self, rows: pd.DataFrame, most: int = 3) -> str:
+        """The regions of a table's rows, in words."""
+        return wording.listed(
+            [self.names[self.region_index(own)] if own else "the whole map" for own in rows["region"]], most
+        )
+
+    def when(self, event: Event) -> str:
+        start, end = (self.periods[at] for at in event.span(self.panel.timeline.labels))
+        return start if start == end else f"since {start}" if event.ongoing else f"{start} to {end}"
 
     def span(self, state: ViewState) -> tuple[int, int]:
         """The positions of `start` and `end`, by default the first and last periods with data."""

@@ -33,4 +33,6 @@ def _draw(name: str, declared: MapOf, study: Study, state: ViewState) -> Map:
 
 for record in TABLES.values():
     if record.map:
-        figure(record.name, section=record.map.title)(partial(_draw, record.name, record.map))
+        figure(record.name, section=record.map.title if record.stage != "data" else None)(
+            partial(_draw, record.name, record.map)
+        )

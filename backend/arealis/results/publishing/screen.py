@@ -188,6 +188,11 @@ class Screen:
             of_rows(self._is_borrowed, False),
         )
 
+    def _series(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
+        """Given to many digits, such sums can be solved for the counts."""
+        hidden = np.vstack([self.counts.cells, self.counts.periods])
+        return _Withheld(hidden.max(axis=1)[self._regions(table)], hidden[self._regions(table), self._periods(table)])
+
     def _revision(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
         hidden = self.counts.cells[self._regions(table), self._periods(table)]
         return _Withheld(hidden, hidden)

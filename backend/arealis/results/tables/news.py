@@ -1,4 +1,4 @@
-"""What an update changed: signals that began or ended, and past values that were revised."""
+"""What an update changed: outbreaks and signals that began or ended, and past values that were revised."""
 
 import json
 from pathlib import Path
@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from arealis.models import without_lead_in
+from arealis.observations import Observations
 from arealis.panel import Panel
 from arealis.results.record import Grain, columns, table
 from arealis.results.store import FitStore
 from arealis.results.summary import Update
-from arealis.results.tables.signals import SIGNALS
+from arealis.results.tables.outbreaks import OUTBREAKS, outbreaks_in
+from arealis.results.tables.signals import SIGNALS, with_later_columns
+from arealis.surveillance.outbreaks import usual_level, why_no_usual_level
 
 _PANEL, _SIGNALS, _ABOUT = "panel.npz", "signals.parquet", "about.json"
 _CHANGES = ("began", "continues", "ended", "found", "withdrawn")
@@ -35,6 +39,11 @@ def _why_no_news(store: FitStore) -> str | None:
     return None if store.summary.update else "This fit is not an update of an earlier one."
 
 
+def _why_no_outbreak_news(store: FitStore) -> str | None:
+    can_be_made = store.fitting or "data" in store.pending
+    return _why_no_news(store) or (None if can_be_made else "The release that made this update did not seek outbreaks.")
+
+
 def _earlier(store: FitStore) -> Path:
     assert store.fitting and store.fitting.earlier
     return store.fitting.earlier
@@ -43,12 +52,38 @@ def _earlier(store: FitStore) -> Path:
 _CHANGED = SIGNALS | columns(nothing="change")
 
 
-@table("signal_changes", Grain.EVENT, _CHANGED, stage="data", needs=("signals",), why_absent=_why_no_news)
+@table(
+    "signal_changes",
+    Grain.EVENT,
+    _CHANGED,
+    stage="data",
+    needs=("signals",),
+    why_absent=_why_no_news,
+    amend=with_later_columns,
+)
 def signal_changes(store: FitStore) -> pd.DataFrame:
     last_period = Panel.load(_earlier(store) / _PANEL).timeline.labels[-1]
     return changes_between(
         pd.read_parquet(_earlier(store) / _SIGNALS), store.table("signals"), store.panel, last_period
     )
+
+
+_OUTBREAKS_CHANGED = OUTBREAKS | columns(nothing="change")
+
+
+@table(
+    "outbreak_changes",
+    Grain.EVENT,
+    _OUTBREAKS_CHANGED,
+    stage="data",
+    needs=("outbreaks",),
+    why_absent=_why_no_outbreak_news,
+)
+def outbreak_changes(store: FitStore) -> pd.DataFrame:
+    before, now = Panel.load(_earlier(store) / _PANEL), store.table("outbreaks")
+    seen = Observations(without_lead_in(before, store.spec.covariate_terms), store.model.family.outcome_kind)
+    then = now[:0] if why_no_usual_level(seen.is_informative) else outbreaks_in(seen, usual_level(seen), store.spec)
+    return changes_between(then, now, store.panel, before.timeline.labels[-1])
 
 
 _REVISED = columns(
@@ -71,19 +106,23 @@ def _revisions(before: Panel, after: Panel) -> pd.DataFrame:
 
 
 def changes_between(before: pd.DataFrame, after: pd.DataFrame, panel: Panel, last_period: str) -> pd.DataFrame:
-    """Rows are of one signal if they share a region, a direction and a period. A withdrawn one keeps its values."""
+    """Of signals, or of outbreaks. Rows are of one if they share a region, any direction, and a period.
+
+    A withdrawn one keeps its values.
+    """
+    number, *same = ("signal", "region", "direction") if "signal" in after else ("outbreak", "region")
     position = pd.Index(panel.timeline.labels)
     before, after = (
         rows.assign(first=position.get_indexer(rows["start"]), last=position.get_indexer(rows["end"]), row=rows.index)
         for rows in (before[before["start"].isin(position)], after)
     )
-    pairs = after.merge(before, on=["region", "direction"], suffixes=("", "_before"))
+    pairs = after.merge(before, on=same, suffixes=("", "_before"))
     pairs = pairs[(pairs["first"] <= pairs["last_before"]) & (pairs["first_before"] <= pairs["last"])]
     was_known, was_ongoing = after["row"].isin(pairs["row"]), after["row"].isin(pairs["row"][pairs["ongoing_before"]])
     is_recent = after["ongoing"] | (after["last"] > position.get_loc(last_period))
     cases = [was_ongoing & after["ongoing"], was_ongoing, is_recent, ~was_known]
     after["change"] = np.select(cases, ["continues", "ended", "began", "found"], "")
-    withdrawn = before[~before["row"].isin(pairs["row_before"])].assign(change="withdrawn", signal=0)
+    withdrawn = before[~before["row"].isin(pairs["row_before"])].assign(change="withdrawn", **{number: 0})
     found = pd.concat([after[after["change"] != ""], withdrawn]).astype({"change": str})
     found = found.sort_values(
         "change", key=lambda changes: pd.Index(_CHANGES).get_indexer(changes), kind="stable", ignore_index=True

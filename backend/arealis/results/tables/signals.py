@@ -9,14 +9,15 @@ from arealis.models import Model
 from arealis.results.record import Grain, columns, table
 from arealis.results.store import FitStore
 from arealis.surveillance.signals import Covariates, find_signals
+from arealis.surveillance.signals.own_change import with_own_change
 
 SEARCH_FAILED = (
     "The search for signals failed, so nothing is known about spikes, steps or drifts here. This is no all-clear. "
     "The other results are whole."
 )
 SIGNALS = columns(
-    nothing="signal region name kind direction start end ongoing suppressed",
-    count="observed expected excess ratio ratio_lower ratio_upper p_adjusted",
+    nothing="signal region name kind direction start end ongoing suppressed relative",
+    count="observed expected excess ratio ratio_lower ratio_upper p_adjusted own_ratio",
 )
 
 
@@ -31,9 +32,15 @@ def _search(store: FitStore) -> dict[str, pd.DataFrame]:
     return signal_tables(store.model, store.pause)
 
 
-@table("signals", Grain.EVENT, SIGNALS, stage="data", if_failed=("search-failed", SEARCH_FAILED))
+def with_later_columns(store: FitStore, stored: pd.DataFrame) -> pd.DataFrame:
+    return stored if "relative" in stored else with_own_change(stored, store.model.family)
+
+
+@table(
+    "signals", Grain.EVENT, SIGNALS, stage="data", if_failed=("search-failed", SEARCH_FAILED), amend=with_later_columns
+)
 def signals(store: FitStore) -> pd.DataFrame:
-    return store.once(_search)["signals"]
+    return with_own_change(store.once(_search)["signals"], store.model.family)
 
 
 _COURSES = columns(nothing="row period", count="expected")

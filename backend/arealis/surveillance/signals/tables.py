@@ -70,14 +70,17 @@ def signal_tables(search: Search, panel: Panel, is_rate: bool) -> tuple[pd.DataF
             }
         )
     table = pd.DataFrame(rows)
-    table["signal"] = _ranks(table.assign(signal=_merged(table, panel)))
-    order = np.lexsort((-table["excess"].abs(), table["signal"]))
+    # Two signals that became one may share a region, whose cases must not count twice.
+    table = table.assign(signal=_merged(table, panel)).sort_values("excess", key=abs, ascending=False, kind="stable")
+    table = table.drop_duplicates(["signal", "region"])
+    table["signal"] = _ranks(table)
+    order = table.sort_values("signal", kind="stable").index
     courses = {
         "row": np.repeat(np.arange(len(order)), len(labels)),
         "period": np.tile(labels, len(order)),
         "expected": np.concatenate([members[row].course for row in order]),
     }
-    table = table.iloc[order].reset_index(drop=True)[list(SIGNAL_COLUMNS)]
+    table = table.loc[order].reset_index(drop=True)[list(SIGNAL_COLUMNS)]
     return table.astype(SIGNAL_COLUMNS), pd.DataFrame(courses).astype(EXPECTED_COLUMNS)
 
 

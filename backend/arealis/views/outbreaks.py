@@ -1,0 +1,136 @@
+"""An outbreak in words, as an epidemic curve and by region; and any region's counts against its usual level."""
+
+import numpy as np
+import pandas as pd
+
+from arealis.arrays import Floats
+from arealis.results.events import Event
+from arealis.views import parts, scales, wording
+from arealis.views.document import Axis, Chart, Series, Statement, Table
+from arealis.views.record import figure
+from arealis.views.state import ViewState
+from arealis.views.study import Study
+
+WHOLE_MAP = -1  # the last row of the table `usual`
+_MOST_REGIONS = 30
+
+
+def grid(study: Study, column: str) -> Floats:
+    """(regions and then the whole map, periods)."""
+    return study.keep(
+        ("usual", column), lambda: study.table("usual")[column].to_numpy(float).reshape(-1, len(study.periods))
+    )
+
+
+def noun(study: Study) -> str:
+    """A high year of a chronic disease is not what an epidemiologist calls an outbreak."""
+    return "outbreak" if study.panel.timeline.frequency in ("day", "week", "month") else "excess"
+
+
+def usual_in_words(usual: float) -> str:
+    return "under 1" if usual < 0.95 else f"{usual:,.0f}"
+
+
+def amounts(rows: pd.DataFrame) -> str:
+    if rows["observed"].isna().any():
+        return "counts withheld or suppressed"
+    some = "at least " if rows["suppressed"].any() else ""
+    return f"{some}{rows['observed'].sum():,.0f} against a usual {usual_in_words(rows['usual'].sum())}"
+
+
+def where(study: Study, event: Event, most: int = 3) -> str:
+    return "the whole map" if event.is_whole_map else study.places(event.rows, most)
+
+
+def statement(study: Study, event: Event) -> Statement:
+    dates, lead = study.when(event), event.lead
+    text = f"{dates[0].upper()}{dates[1:]}: {amounts(event.counted)} for the time of year"
+    if isinstance(lead["peak"], str) and lead["start"] != lead["end"]:
+        so_far = " so far" if event.ongoing else ""
+        text += f", with the peak{so_far} in {study.periods[study.period_index(lead['peak'])]}"
+    if len(event.rows) == 1 and lead["attack_rate"] >= 0:
+        text += f". The attack rate is {wording.number(lead['attack_rate'])} per {study.spec.report.per:,}"
+    elif len(event.rows) > 1:
+        most = event.regions.sort_values("excess", ascending=False)[:1]
+        text += f". The largest excess is in {study.places(most)}: {amounts(most)}"
+    title = f"Ongoing {noun(study)}" if event.ongoing else noun(study).capitalize()
+    return Statement(title=f"{title}: {where(study, event)}", text=f"{text}.")
+
+
+def _against_usual(study: Study, rows: list[int], shown: slice) -> list[Series]:
+    """Of one row of `usual`, or of several added up, which have no one threshold."""
+    observed, usual, threshold = (
+        grid(study, name)[rows, shown].sum(axis=0) for name in ("observed", "usual", "threshold")
+    )
+    x, periods = parts.numbers(study.panel.timeline.times[shown]), study.periods[shown]
+    hover = [
+        "" if np.isnan(seen) else f"{period}\nObserved {seen:,.0f}, usual {wording.number(mean)}"
+        for period, seen, mean in zip(periods, observed, usual, strict=True)
+    ]
+    level = Series(label="Usual", style="line", colour=scales.FIRST, x=x, y=parts.numbers(usual))
+    points = Series(label="Observed", style="points", colour=scales.INK, x=x, y=parts.numbers(observed), hover=hover)
+    if len(rows) > 1:
+        return [level, points]
+    level.lower, level.upper = parts.numbers(usual**2 / np.maximum(threshold, usual)), parts.numbers(threshold)
+    return [level, Series(label="Threshold", style="thin", colour=scales.SECOND, x=x, y=level.upper), points]
+
+
+def curve(study: Study, event: Event, region: str | None) -> Chart:
+    """The epidemic curve: of the chosen region if it is part of the outbreak, and otherwise of it all."""
+    own = event.regions[event.regions["region"] == region]
+    event = Event("outbreak", event.number, own) if len(own) else event
+    rows = [WHOLE_MAP] if event.is_whole_map else [study.region_index(own) for own in event.rows["region"]]
+    if np.isnan(grid(study, "observed")[rows]).any(axis=0).mean() > 0.2:
+        event, rows = Event("outbreak", event.number, event.rows[:1]), rows[:1]
+    timeline = study.panel.timeline
+    shown = parts.around(span := event.span(timeline.labels), 60 if timeline.frequency == "week" else 36)
+    return Chart(
+        name="outbreak",
+        title=f"{noun(study).capitalize()}: {where(study, event)}",
+        subtitle=f"Shaded: {study.when(event)}",
+        x=parts.time_axis(timeline, shown),
+        y=Axis(title=study.panel.outcome_name),
+        series=_against_usual(study, rows, shown),
+        shaded=[parts.shading(timeline, span, scales.BLUE_RED[6])],
+        height=200,
+    )
+
+
+@figure("against-usual")
+def usual_chart(study: Study, state: ViewState) -> Chart:
+    """Of the chosen region, or else of the whole map."""
+    row, timeline = study.region_index(state.region) if state.region else WHOLE_MAP, study.panel.timeline
+    own = study.table("outbreaks").query("region == @region", local_dict={"region": state.region or ""})
+    spans = [
+        (study.period_index(start), study.period_index(end))
+        for start, end in zip(own["start"], own["end"], strict=True)
+    ]
+    return Chart(
+        name="against-usual",
+        title=f"Against the usual level in {study.names[row] if state.region else 'the whole map'}",
+        subtitle="One period in 1,000 passes the threshold by chance" + (f". Shaded: {noun(study)}" if spans else ""),
+        x=parts.time_axis(timeline),
+        y=Axis(title=study.panel.outcome_name),
+        series=_against_usual(study, [row], slice(None)),
+        shaded=[parts.shading(timeline, span, scales.BLUE_RED[6]) for span in spans],
+    )
+
+
+def by_region(study: Study, event: Event) -> Table:
+    def figure_or_blank(value: float) -> str:
+        return "" if np.isnan(value) else wording.amount(value)
+
+    shown, has_rates = event.regions[:_MOST_REGIONS], bool(event.rows["attack_rate"].notna().any())
+    rows = {
+        study.region_index(row.region): [
+            study.periods[study.period_index(row.start)],
+            figure_or_blank(row.observed),
+            "" if np.isnan(row.usual) else usual_in_words(row.usual),
+            *([figure_or_blank(row.attack_rate)] if has_rates else []),
+        ]
+        for row in shown.itertuples()
+    }
+    notes = [f"Attack rates are per {study.spec.report.per:,}."] if has_rates else []
+    notes += [f"The first {_MOST_REGIONS} of {len(event.regions)}."] if len(event.regions) > _MOST_REGIONS else []
+    columns = ["From", "Observed", "Usual", *(["Attack rate"] if has_rates else [])]
+    return parts.region_table(study, "By region", " ".join(notes), columns, rows)

@@ -1,0 +1,1 @@
+"""Outbreaks on real notifications, on planted studies, and beside Farrington flexible."""

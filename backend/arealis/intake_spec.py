@@ -1,5 +1,6 @@
 """Private: the part of the spec that says how to read the files."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import (
@@ -36,6 +37,7 @@ class Columns(Section):
     period: str | list[str] | None = Field(
         default=None, description="One column, or a year and its parts, such as the month."
     )
+    reported: str | None = Field(default=None, description="When a case or count was reported, or its vintage.")
     outcome: str | None = None
     expected: str | None = None
     population: str | None = None
@@ -71,6 +73,13 @@ class TableOptions(FileOptions):
 
     rows: Literal["counts", "cases"] | None = Field(default=None, description="Whether each row is a single case.")
     cumulative: bool | None = Field(default=None, description="Whether the counts are running totals.")
+    reports: Literal["increments", "totals"] | None = Field(
+        default=None, description="With report dates: whether a row adds to its period's count, or replaces it."
+    )
+    as_of: date | None = Field(default=None, description="The day on which the data were taken.")
+    provisional: NonNegativeInt | list[Annotated[float, Field(gt=0, le=1)]] | None = Field(
+        default=None, description="How many of the last periods are incomplete, or their shares, as in [0.9, 0.6]."
+    )
     first_period: str | None = Field(default=None, description="Leave out what comes before this period.")
     last_period: str | None = Field(default=None, description="Leave out what comes after this period.")
     aggregate: Literal["week", "month", "quarter", "year"] | None = Field(

@@ -1,6 +1,8 @@
 """Private: the one account of a panel's outcome that the sampler and every surveillance method read."""
 
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +15,19 @@ from arealis.spec import OutcomeKind
 class Observations:
     """Which cells say something, within what bounds and against what exposure. Grids are (regions, periods).
 
+    An incomplete count stands here as a complete one with a smaller exposure: smaller by its completeness, and both
+    smaller again by the doubt about that. One that is only a lower bound is missing, and is kept in `at_least`.
+
     Building one raises InputError for values that an outcome of this kind cannot have.
     """
 
     outcome_kind: OutcomeKind
     sizes: Floats  # the expected count or the number of trials; 1 for a measurement
+    whole_sizes: Floats  # the same for the final count
 
     def __init__(self, panel: Panel, outcome_kind: OutcomeKind = "count") -> None:
-        self.panel, self.outcome_kind = panel, outcome_kind
-        self.is_count = outcome_kind != "measurement"
+        self.outcome_kind, self.is_count, self.reported = outcome_kind, outcome_kind != "measurement", panel
+        self.panel = panel = self._as_complete(panel) if panel.is_provisional.any() else panel
         if outcome_kind == "count":
             self._take_counts(panel.expected, "expected counts or populations")
         elif outcome_kind == "count out of trials":
@@ -31,6 +37,36 @@ class Observations:
             self.refuse(trials != np.round(trials), "the population is not whole. Round it, or choose poisson.")
         else:
             self.sizes = np.ones(panel.shape)
+        whole = {"count": self.reported.expected, "count out of trials": self.reported.population}.get(outcome_kind)
+        self.whole_sizes = self.sizes if whole is None else whole
+
+    def _as_complete(self, panel: Panel) -> Panel:
+        assert panel.completeness is not None
+        is_known = np.isfinite(panel.completeness) & (self.is_count | ~panel.is_provisional)
+        doubt = 0 if panel.own_doubt is None else panel.own_doubt
+        counts = np.where(is_known, panel.observed, np.nan)
+        # A Poisson count this large is as uncertain as the real one is with its doubt.
+        thinned = np.where(panel.is_provisional & (counts > 0), np.ceil(counts / (1 + doubt**2 * counts)), counts)
+        share = np.where(is_known, panel.completeness, 1) * np.where(counts > 0, thinned / np.fmax(counts, 1), 1)
+        return self._with_exposure(panel, thinned, np.where(panel.is_provisional, share, 1), ~is_known)
+
+    def _with_exposure(self, panel: Panel, counts: Floats, share: Floats, unknown: Bools) -> Panel:
+        changes: dict[str, Any] = {"observed": counts}
+        for name in ("suppressed_low", "suppressed_high"):
+            changes[name] = None if (bound := getattr(panel, name)) is None else np.where(unknown, np.nan, bound)
+        if self.outcome_kind == "count" and panel.expected is not None:
+            changes["expected"] = panel.expected * share
+        elif self.is_count and panel.population is not None:
+            trials = np.fmax(np.ceil(panel.population * share), counts)
+            changes["population"] = np.where(share == 1, panel.population, trials)
+        return replace(panel, **changes)
+
+    @cached_property
+    def at_least(self) -> Floats:
+        """The counts that are known only as lower bounds; NaN elsewhere."""
+        share = self.reported.completeness
+        is_bound = np.zeros(self.sizes.shape, dtype=bool) if share is None else np.isnan(share) & (self.sizes > 0)
+        return np.where(is_bound & self.is_count, self.reported.observed, np.nan)
 
     def _take_counts(self, sizes: Floats | None, denominator: str) -> None:
         panel = self.panel

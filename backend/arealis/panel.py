@@ -15,9 +15,18 @@ import pandas as pd
 from arealis.arrays import Bools, Floats, Ints
 from arealis.timeline import Timeline
 
-_OPTIONAL_GRIDS = ("expected", "population", "suppressed_low", "suppressed_high", "imputed")
+COMPLETENESS_GRIDS = ("completeness", "own_doubt", "shared_doubt")
+_OPTIONAL_GRIDS = ("expected", "population", "suppressed_low", "suppressed_high", "imputed", *COMPLETENESS_GRIDS)
 AGE_GRIDS = ("observed", "population", "suppressed_low", "suppressed_high")
 _AGE_ARRAYS = ("weights", "rates", *AGE_GRIDS)
+
+
+def triangle_shape(frequency: str, periods: int) -> tuple[int, int]:
+    """The periods that a reporting triangle keeps, and its longest delay. Later reports count as of that delay."""
+    length, delays = {"day": (180, 42), "week": (130, 14), "month": (72, 12), "quarter": (40, 6)}.get(
+        frequency, (20, 3)
+    )
+    return min(length, periods), min(delays, periods)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +83,12 @@ class Panel:
     imputed: Bools | None = None  # observed cells whose value rests on imputed counts
     ages: Ages | None = None  # only where a standard population is named
     table_ids: dict[str, str] = field(default_factory=dict)  # by region, where the table's id is not the map's
+    # The share of each final count that has been reported: 1 if it is final, and NaN if it is only a lower bound.
+    completeness: Floats | None = None
+    own_doubt: Floats | None = None  # the sd of its logarithm that is the cell's own,
+    shared_doubt: Floats | None = None  # and that which a period's regions share
+    # (N, the last periods, delays): each count as it stood that many periods after its first report was due.
+    triangle: Floats | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -88,6 +103,10 @@ class Panel:
         if self.suppressed_low is None:
             return np.zeros(self.shape, dtype=bool)
         return ~np.isnan(self.suppressed_low)
+
+    @cached_property
+    def is_provisional(self) -> Bools:
+        return np.zeros(self.shape, dtype=bool) if self.completeness is None else self.completeness != 1
 
     @property
     def holds_counts(self) -> bool:
@@ -116,6 +135,7 @@ class Panel:
         expected = self.expected_by_age
         usable = self.ages.with_grids(lambda grid: np.where(expected > 0, grid, np.nan))
         grids: dict[str, Any] = {name: getattr(usable, name).reshape(-1, len(self.timeline)) for name in AGE_GRIDS}
+        reporting = {name: grid for name, grid in self._optional_grids().items() if name in COMPLETENESS_GRIDS}
         rows = tuple(f"{region}, age {label}," for region in self.regions for label in self.ages.labels)
         return Panel(
             rows,
@@ -126,6 +146,7 @@ class Panel:
             expected=expected.reshape(-1, len(self.timeline)),
             outcome_name=self.outcome_name,
             **grids,
+            **{name: own.repeat(len(self.ages.labels), axis=0) for name, own in reporting.items()},
         )
 
     def from_period(self, first: int) -> "Panel":
@@ -133,6 +154,7 @@ class Panel:
         grids = {name: grid[:, first:].copy() for name, grid in self._optional_grids().items()}
         covariates = {name: grid[:, first:] for name, grid in self.covariates.items()}
         ages = self.ages and self.ages.with_grids(lambda grid: grid[..., first:].copy())
+        grids["triangle"] = None if self.triangle is None else self.triangle[:, -len(timeline) :]
         return replace(
             self, timeline=timeline, observed=self.observed[:, first:].copy(), covariates=covariates, ages=ages, **grids
         )
@@ -177,7 +199,8 @@ class Panel:
             "table_ids": self.table_ids,
             "ages": self.ages and self.ages.labels,
         }
-        by_age = {f"ages.{name}": getattr(self.ages, name) for name in _AGE_ARRAYS if self.ages}
+        more = {f"ages.{name}": getattr(self.ages, name) for name in _AGE_ARRAYS if self.ages}
+        more |= {} if self.triangle is None else {"triangle": self.triangle}
         with path.open("wb") as file:
             np.savez_compressed(
                 file,
@@ -187,7 +210,7 @@ class Panel:
                 centroids=self.centroids,
                 covariates=np.array(list(self.covariates.values())),
                 **self._optional_grids(),
-                **by_age,
+                **more,
             )
 
     @classmethod
@@ -208,5 +231,5 @@ class Panel:
                 ages=Ages(tuple(labels["ages"]), *(stored[f"ages.{name}"] for name in _AGE_ARRAYS))
                 if labels.get("ages")
                 else None,
-                **{name: stored[name] for name in _OPTIONAL_GRIDS if name in stored},
+                **{name: stored[name] for name in (*_OPTIONAL_GRIDS, "triangle") if name in stored},
             )

@@ -61,7 +61,8 @@ def main() -> None:
         }.items():
             late, now = part.query(rule).groupby("outbreak")["late"].min().dropna(), part.query(f"{rule} and late == 0")
             print(
-                f"  {name}: {len(distinct.query(rule))} alarms; {len(late)} outbreaks at all, {(late <= 0).sum()} by the "
+                f"  {name}: {len(distinct.query(rule))} alarms; {len(late)} outbreaks at all, {(late <= 0).sum()} by "
+                "the "
                 f"week evident, {len(now)} in it; the first alarm {late.mean():+.2f} weeks from it"
             )
 

@@ -12,6 +12,7 @@ from arealis.views.document import (
     Block,
     Chart,
     Control,
+    Files,
     Fold,
     Heatmap,
     Legend,
@@ -72,6 +73,8 @@ class Renderer:
         if control.style == "buttons":
             links = {text: self.address.moved({key: option}) for option, text in control.options.items()}
             return widgets.tabs(label, links, control.options[str(value)], "segments")
+        if control.style == "text":
+            return fields.text(key, label, None if value is None else str(value))
         if control.style == "number":
             number = None if control.optional and value is None else float(value or 0)
             return html.Div(
@@ -79,6 +82,22 @@ class Renderer:
             )
         field = fields.select(key, label, str(value or ""), control.options, empty="None" if control.optional else "")
         return html.Div(field, className="inline roomy" if max(map(len, control.options.values())) > 11 else "inline")
+
+    def files(self, files: Files) -> html.Div:
+        """A hub's file must not start with a byte-order mark."""
+        links = [
+            html.A(
+                label,
+                href=self._url(route, query | {"format": "csv", "bom": str(route != "hub-forecast").lower()}),
+                download="",
+                className="button",
+            )
+            for label, (route, query) in files.links.items()
+        ]
+        note = [widgets.notice(files.note, "warning")] if files.note else []
+        return html.Div(
+            [*map(self.control, files.controls), html.Div(links, className="row"), *note], className="block stack"
+        )
 
     def search(self, control: Control) -> Any:
         return fields.select(control.key, control.label, str(control.value or ""), control.options, empty=control.label)

@@ -64,7 +64,9 @@ class Inputs:
         from arealis.service.settings import read_settings
 
         allowance = read_settings().read_allowance
-        return read_files(self.table, self.regions or [], spec, allowance=allowance, including=(), **self.further)
+        return read_files(
+            self.table, self.regions or [], spec, allowance=allowance, including=(), handed_over=None, **self.further
+        )
 
     def protect(self, outputs: list[Path]) -> None:
         for path in self.paths:

@@ -64,6 +64,7 @@ def forecast(
 ) -> None:
     """Forecast every region, with predictive intervals."""
     from arealis.results import forecaster_of, results_of
+    from arealis.results.forecasts import hub_caution
 
     if (above if form == "hub" else target) is not None:
         raise InputError("--target goes only with --format hub, and --above only without it.")
@@ -76,7 +77,10 @@ def forecast(
     forecaster = forecaster_of(results_of(fit), method)
     print(
         forecaster.assumptions(),
-        *(f"warning: {text}" for text in forecaster.cautions(horizon)),
+        *(
+            f"warning: {text}"
+            for text in filter(None, [*forecaster.cautions(horizon), hub_caution(fit.panel.timeline)])
+        ),
         sep="\n",
         file=sys.stderr,
     )

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from arealis.diagnostics import Diagnostic
 from arealis.intake.wording import listed, shortened
 
-Fate = Literal["used", "total", "filtered", "unmatched", "undated", "unusable", "unaccounted"]
+Fate = Literal["used", "total", "filtered", "unmatched", "undated", "misdated", "unusable", "unaccounted"]
 
 _TITLES: dict[Fate, str] = {
     "used": "used",
@@ -16,12 +16,14 @@ _TITLES: dict[Fate, str] = {
     "filtered": "filtered out",
     "unmatched": "not on the map",
     "undated": "with no period",
+    "misdated": "with an impossible report date",
     "unusable": "in cells that cannot be used",
     "unaccounted": "not accounted for",
 }
 _LOSSES: dict[Fate, str | None] = {
     "unmatched": "map.matches",
     "undated": "columns.period",
+    "misdated": "columns.reported",
     "unusable": None,
     "unaccounted": None,
 }

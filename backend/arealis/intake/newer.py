@@ -10,33 +10,40 @@ import pandas as pd
 from arealis.arrays import Bools, Floats, Ints
 from arealis.diagnostics import Diagnostics
 from arealis.errors import InputError
-from arealis.intake import panel_checks
+from arealis.intake import incomplete, panel_checks
 from arealis.intake.counts.imputation import mean_within
 from arealis.intake.newer_ages import continued_ages
 from arealis.intake.questions import MendableError
 from arealis.intake.reading import read_files
 from arealis.intake.result import Intake
 from arealis.intake.wording import counted, listed
-from arealis.panel import Panel
+from arealis.panel import AGE_GRIDS, Panel
 from arealis.spec import Report, Spec
 from arealis.timeline import Timeline
 
 # What was said of the new file's own grid, which is not the one that is fitted.
-_SUPERSEDED = {"summary", "columns", "no_denominator", "no_data", "partial_series"}
+_SUPERSEDED = {"summary", "columns", "no_denominator", "no_data", "partial_series", *incomplete.CODES}
 
 
 def read_newer(table: Path, regions: list[Path], spec: Spec, earlier: Panel, **others: Any) -> Intake:
     """`earlier`, with what the table adds or revises. A cell that the table leaves empty keeps its value."""
-    reading = spec.model_copy(update={"map": spec.map.model_copy(update={"only_with_data": False})})
+    # Which periods are incomplete is judged once the new ones have joined the old.
+    alone = {
+        "map": spec.map.model_copy(update={"only_with_data": False}),
+        "table": spec.table.model_copy(update={"provisional": None}),
+    }
+    reading = spec.model_copy(update=alone)
     if spec.table.first_period in earlier.timeline.labels:
         earlier = earlier.from_period(earlier.timeline.labels.index(spec.table.first_period))
     try:
         newer = _read(table, regions, reading, others | {"including": earlier.regions})
         findings = Diagnostics(item for item in newer.findings if item.code not in _SUPERSEDED)
         panel = _continued(earlier, newer, bool(spec.report.standard), findings)
+        has_dates = newer.panel.triangle is not None
+        panel = incomplete.with_completeness(panel, spec.table, newer.as_of, newer.called_partial, has_dates, findings)
     except InputError as fault:
         raise InputError(f"{table.name} does not match this analysis, which is unchanged. {fault}") from None
-    kept = set(panel.regions)
+    kept, has_not_ended = set(panel.regions), any(finding.code == "not_ended" for finding in findings)
     return replace(
         newer,
         parts=[members for part in newer.parts if (members := [region for region in part if region in kept])],
@@ -51,6 +58,7 @@ def read_newer(table: Path, regions: list[Path], spec: Spec, earlier: Panel, **o
             update={
                 "map": newer.spec.map.model_copy(update={"only_with_data": spec.map.only_with_data}),
                 "report": spec.report,
+                "table": spec.table.model_copy(update={"as_of": newer.as_of if has_not_ended else spec.table.as_of}),
             }
         ),
         shapes=newer.shapes.iloc[pd.Index(newer.panel.regions).get_indexer(panel.regions)].reset_index(drop=True),
@@ -139,6 +147,17 @@ def _continued(earlier: Panel, newer: Intake, by_age: bool, findings: Diagnostic
             for name, grid in earlier.covariates.items()
         },
     )
+    if not _differs(earlier, panel, is_given, both("expected") if newer.spec.columns.expected else None):
+        raise InputError("It adds no period and revises no value.")
+    if (
+        earlier.holds_counts
+        and panel.holds_counts
+        and timeline.labels[: len(earlier.timeline)] == earlier.timeline.labels
+    ):
+        dated = None if new.triangle is None else new.triangle[rows]
+        panel = replace(panel, triangle=incomplete.with_vintage(earlier, panel, is_given, dated))
+    else:
+        panel = replace(panel, triangle=None)
     if earlier.expected is None:
         return panel
     old_expected, new_expected = both("expected")
@@ -163,6 +182,30 @@ def _continued(earlier: Panel, newer: Intake, by_age: bool, findings: Diagnostic
         )
     was_internal = abs(_overall_ratio(earlier, earlier.expected) - 1) < 1e-3
     return replace(panel, expected=expected * (_overall_ratio(panel, expected) if was_internal else 1))
+
+
+def _differs(earlier: Panel, panel: Panel, is_given: Bools, expected: tuple[Floats, Floats] | None) -> bool:
+    """In any count, range, denominator or covariate, of all ages or of one."""
+
+    def grids(own: Panel) -> list[Floats | None]:
+        by_age = [getattr(own.ages, name) for name in AGE_GRIDS] if own.ages and panel.ages else []
+        return [
+            own.observed,
+            own.suppressed_low,
+            own.suppressed_high,
+            own.population,
+            *own.covariates.values(),
+            *by_age,
+        ]
+
+    if earlier.shape != panel.shape:
+        return True
+    for old, new in (*zip(grids(earlier), grids(panel), strict=True), expected or (None, None)):
+        if new is not None:
+            is_same = np.isnan(new) | np.isclose(np.full(1, np.nan) if old is None else old, new, rtol=1e-9, atol=0)
+            if (~is_same & (is_given if new.ndim == 2 else is_given[:, None])).any():
+                return True
+    return False
 
 
 def _carried_forward(grid: Floats) -> Floats:
@@ -190,8 +233,6 @@ def _check_fit(
     if not is_given.any():
         raise InputError("None of its rows is for a region and period of the analysis.")
     shared = ~np.isnan(old + new)
-    if not is_added.any() and not (is_given & (old != new) & ~np.isnan(new)).any():
-        raise InputError("It adds no period and revises no value.")
     # The last periods are often revised a great deal, as late reports arrive.
     settled = shared & (np.arange(old.shape[1]) < np.flatnonzero(~is_added)[-1] - 2)
     if (moved := np.abs(new - old)[settled].sum()) > 0.5 * np.abs(old[settled]).sum() and (new != old)[

@@ -4,6 +4,7 @@ import filecmp
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -20,6 +21,7 @@ from arealis.intake import limits, panel_checks
 from arealis.intake.counts.rows import Rows, dated_rows
 from arealis.intake.counts.tabulation import Grids, OtherFiles, tabulate
 from arealis.intake.dating.timing import timeline_of
+from arealis.intake.incomplete import SAYS_PARTIAL, with_completeness
 from arealis.intake.joining.compound import with_compound_keys
 from arealis.intake.joining.groupings import Groupings, groupings_in, lookup_groupings
 from arealis.intake.joining.join import Unmatched, join_rows, with_table_names
@@ -50,15 +52,25 @@ def read_files(
     neighbours: Path | None = None,
     allowance: float = 1,
     including: Collection[str] = (),
+    handed_over: date | None = None,
 ) -> Intake:
     """Read a table and a map. With no table, or the map given as both, the map's attributes are the table. With no map,
     a built-in one is taken, cut to the table's regions and those of `including`.
 
-    They are read in another process, within limits that `allowance` multiplies.
+    They are read in another process, within limits that `allowance` multiplies. `handed_over`, by default today, is
+    the day on which the data were taken unless they or the spec say otherwise.
     """
     parts = [path.absolute() for path in ([regions] if isinstance(regions, Path) else regions)]
     table, *others = (path and path.absolute() for path in (table, populations, reference_rates, neighbours))
-    work = partial(read_here, table, parts, spec, OtherFiles(*others), including=including)
+    files = OtherFiles(others[0], others[1], others[2], handed_over or date.today())
+    work = partial(
+        read_here,
+        table,
+        parts,
+        spec,
+        files,
+        including=including,
+    )
     return _within_limits(work, [path for path in (table, *parts, *others) if path], allowance)
 
 
@@ -168,6 +180,13 @@ def _read(
     kept = has_rows | (not spec.map.only_with_data)
     network = connect(atlas, kept, pd.unique(rows.regions), files.neighbours, spec.neighbours, findings)
     panel = replace(_panel(grids, atlas, kept, network), table_ids=_table_ids(rows, atlas))
+    as_of = grids.reports.as_of if grids.reports else spec.table.as_of or files.handed_over
+    if grids.reports:
+        panel = replace(panel, triangle=grids.reports.triangle(grids.cells.periods, grids.cells.low[0])[kept])
+    labelled = _called_partial(rows)
+    panel = with_completeness(panel, spec.table, as_of, labelled, bool(grids.reports), findings)
+    if any(finding.code == "not_ended" for finding in findings):  # or a later reading would take it as complete
+        spec = spec.model_copy(update={"table": spec.table.model_copy(update={"as_of": as_of})})
     vacant = ~has_rows & (np.isnan(grids.cells.low[0]).all(axis=1) | ~kept)
     panel_checks.check_vacant(np.array(atlas.labels)[vacant].tolist(), spec.map.only_with_data, findings)
     panel_checks.check_series(panel, np.array(atlas.labels)[kept].tolist(), findings)
@@ -186,8 +205,19 @@ def _read(
         parts=[ids[part].tolist() for part in network.parts],
         links=[(ids[a], ids[b]) for a, b in network.links],
         ledger=grids.ledger,
+        as_of=as_of,
+        called_partial=labelled,
         groupings=_groupings(rows, atlas, kept, panel, spec.model_copy(update={"columns": grids.columns})),
     )
+
+
+def _called_partial(rows: Rows) -> int:
+    """How many of the last periods have a label that says so."""
+    is_said = np.zeros(len(rows.periods), dtype=bool)
+    for column in rows.timing.candidates:
+        codes, texts = rows.table.levels(column)
+        is_said[rows.times[np.array([bool(SAYS_PARTIAL.search(text)) for text in texts])[codes]]] = True
+    return int(np.cumprod(is_said[::-1]).sum())
 
 
 def _groupings(rows: Rows, atlas: Atlas, kept: Bools, panel: Panel, understood: Spec) -> Groupings:

@@ -1,6 +1,7 @@
 """What reading gives."""
 
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from typing import Any
 
 import geopandas as gpd
@@ -30,6 +31,8 @@ class Intake:
     links: list[tuple[str, str]]
     ledger: Ledger = field(default_factory=Ledger)
     groupings: Groupings = field(default_factory=dict)
+    as_of: date = field(default_factory=date.today)  # when the data were taken
+    called_partial: int = 0  # of the last periods, by their labels
 
     @property
     def table_columns(self) -> list[str]:

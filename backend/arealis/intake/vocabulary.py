@@ -103,6 +103,12 @@ DATE = Words(
 MMWR = Words("mmwr mmwrweek epi epiweek epidemiologica epidemiological cdc")
 FISCAL = Words("fiscal financial fy sfy ffy")
 ONSET = Words("onset inicio sintomas erkrankungsbeginn debut esordio")
+REPORTED = Words(
+    "reported report reporting notified notification received meldedatum notificacao notificacion notific declaration"
+)
+VINTAGE = Words(
+    "vintage asof snapshot issue issued version published download downloaded", alone="referencedate dataasof"
+)
 ENDING = Words("end ending ended weekend weekending fin fim ende")
 
 _UNKNOWN = re.compile(

@@ -142,9 +142,17 @@ class Model:
         """log P(low <= y <= high) for `bounds` (cells, 3) and the others (cells, draws)."""
         return likelihood.log_range_probabilities(self.observations.family, bounds, eta, noise)
 
+    def _fixed(self, draws: Draws, regions: Ints) -> Floats:
+        """With the doubt about completeness that a period's regions share, which no datum can tell from their risk."""
+        fixed = np.tensordot(draws.beta, self.design.columns[:, regions], 1).astype(np.float32)
+        if self.panel.shared_doubt is not None:
+            errors = np.random.default_rng([self.spec.sampler.seed, len(draws)]).standard_normal(len(draws))
+            fixed += errors[:, None, None] * self.panel.shared_doubt[regions]
+        return fixed
+
     def eta_parts(self, draws: Draws, regions: Ints) -> tuple[Floats, list[Floats]]:
         """The fixed part of eta and each term's, all (draws, regions, periods)."""
-        fixed = np.tensordot(draws.beta, self.design.columns[:, regions], 1).astype(np.float32)
+        fixed = self._fixed(draws, regions)
         return fixed, [term.values(draws, regions) for term in self.terms]
 
     def eta(self, draws: Draws, regions: Ints) -> Floats:
@@ -155,7 +163,7 @@ class Model:
         """(draws, regions, ages, periods) in a fit by age, and otherwise the same as `eta`."""
         if not self.ages:
             return self.eta(draws, regions)
-        fixed = np.tensordot(draws.beta, self.design.columns[:, regions], 1).astype(np.float32)
+        fixed = self._fixed(draws, regions)
         shared = sum((term.values(draws, regions) for term in self.terms if term is not self.ages), fixed)
         return shared[:, :, None] + self.ages.by_age(draws, regions)
 

@@ -19,11 +19,12 @@ from arealis.spec import Spec
 from arealis.timeline import Timeline
 
 LEAST_PRECISION, LEAST_POPULATION = 1, 1000
+_NEARLY_FINAL = 0.9
 _NOBODY = 1e-9  # stands in for an age's population of 0, so that the age still has a rate to standardise
 NOT_COUNTS = "The outcome is not a count, so it has no events to add up. The table `cells` has its fitted values."
 NO_POPULATION = "A rate needs populations, and these data have only expected counts."
 RATE_COLUMNS = columns(
-    nothing="region period population unit standard",
+    nothing="region period population unit standard provisional",
     count="observed crude borrowed_events",
     count_by_age="direct direct_lower direct_upper",
     estimate="rate lower upper relative_precision",
@@ -65,6 +66,7 @@ class Tally:
 
     cells: Floats  # those with a denominator; no other enters a sum
     unobserved: Floats  # of them, those suppressed or missing
+    incomplete: Floats  # those that much is still to be reported of
     informative: Floats  # those observed or suppressed
     observed: Floats  # published counts only, so that no sum gives a suppressed one back
     own_events: Floats  # with suppressed counts at the middle of their range
@@ -77,11 +79,12 @@ class Tally:
         counted = has_denominator(model)
         grids = (
             counted,
-            ~family.is_observed,
+            ~model.panel.is_observed,
+            _is_far_from_final(model.panel),
             family.is_informative,
             np.nan_to_num(model.panel.observed),
             np.nan_to_num(family.rough_outcome),
-            family.sizes,
+            family.whole_sizes,
             0.0 if population is None else population,
         )
         return cls(*(np.where(counted, grid, 0.0) for grid in grids))
@@ -92,15 +95,21 @@ class Tally:
         ages, strata, counted = model.panel.ages, model.strata, has_denominator(model)[:, None]
         assert ages is not None
         people = np.nan_to_num(ages.population)
-        per_person = ages.rates[:, None] * (model.family.sizes / ages.rough_events)[:, None]
+        per_person = ages.rates[:, None] * (model.family.whole_sizes / ages.rough_events)[:, None]
         is_observed, informative, observed, own_events = (
             np.nan_to_num(grid).reshape(people.shape)
-            for grid in (strata.is_observed, strata.is_informative, strata.panel.observed, strata.rough_outcome)
+            for grid in (
+                strata.reported.is_observed,
+                strata.is_informative,
+                strata.reported.observed,
+                strata.rough_outcome,
+            )
         )
         population, is_cell = np.maximum(people, _NOBODY), people > 0
         grids = (
             is_cell,
             is_cell & (is_observed == 0),
+            is_cell & _is_far_from_final(model.panel)[:, None],
             informative,
             observed,
             own_events,
@@ -120,6 +129,10 @@ class Tally:
 
 def above_zero(values: Floats) -> Floats:
     return np.where(values > 0, values, np.nan)
+
+
+def _is_far_from_final(panel: Panel) -> Bools:
+    return panel.is_provisional if panel.completeness is None else ~(panel.completeness >= _NEARLY_FINAL)
 
 
 def has_population(population: Floats | None) -> bool:
@@ -160,7 +173,8 @@ def rate_columns(model: Model, events: Summary, tally: Tally, periods: Floats | 
         "crude": np.where(is_whole, tally.observed * to_rate, np.nan),
         "reliable": (precision >= LEAST_PRECISION)
         & (population / periods >= LEAST_POPULATION)
-        & (tally.informative > 0),
+        & (tally.informative > 0)
+        & (tally.incomplete <= tally.cells / 2),
         "relative_precision": precision,
         "borrowed_events": borrowed,
         "mostly_borrowed": borrowed > tally.own_events,

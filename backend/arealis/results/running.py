@@ -36,6 +36,7 @@ from arealis.results.summary import FitSummary
 from arealis.results.tables.news import update_of
 from arealis.results.tables.outliers import q_threshold
 from arealis.spec import Spec, require_counts_to_withhold
+from arealis.surveillance.nowcast import with_learnt_completeness
 from arealis.threads import start, watch
 
 CHECKPOINT_FILE, TUNING_FILE = "checkpoint.npz", "tuning.npz"
@@ -76,6 +77,7 @@ def run_fit(
         on_progress(progress)
 
     with threadpool_limits(1), kept_heap():
+        panel = with_learnt_completeness(panel)
         [spec] = watch([lambda: resolve(panel, spec)], lambda: on_progress(Progress("compiling", 0)))
         require_counts_to_withhold(spec)
         folder.mkdir(parents=True, exist_ok=True)

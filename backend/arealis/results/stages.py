@@ -100,7 +100,9 @@ def _summarised(stage: Stage, store: FitStore, summary: FitSummary) -> FitSummar
     if stage == "maps":
         cells, family = store.table("cells"), store.model.family
         residuals = (cells["observed"] - cells["fitted_mean"]).to_numpy().reshape(store.panel.shape)
-        moran = criteria.moran_st(store.panel, np.where(family.is_observed, residuals, np.nan))
+        moran = criteria.moran_st(
+            store.panel, np.where(family.is_observed & ~store.panel.is_provisional, residuals, np.nan)
+        )
         return summary.changed(moran_st=moran).with_diagnostics(diagnostics.of_smoothing(store.model, cells))
     if stage == "details" and store.has("pointwise"):
         return summary.changed(**criteria.totals(store.table("pointwise")))

@@ -20,6 +20,7 @@ from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.models import Draws, Model, Tuning, without_lead_in
 from arealis.panel import Panel
 from arealis.results.posterior import Block, Posterior
+from arealis.results.provisional import provisional_rows
 from arealis.results.record import STAGES, TABLES, Stage, Table, table_names, tables_of
 from arealis.results.summary import FitSummary
 from arealis.spec import Spec
@@ -157,6 +158,12 @@ class FitStore(Results):
         return None
 
     def table(self, name: str, **asked: Any) -> pd.DataFrame:
+        found = self._table(name, asked)
+        if "provisional" in TABLES[name].columns and "provisional" not in found:
+            return found.assign(provisional=provisional_rows(found, self.panel, asked.get("groups")))
+        return found
+
+    def _table(self, name: str, asked: dict[str, Any]) -> pd.DataFrame:
         self.require(name)
         record, asked = TABLES[name], {key: value for key, value in asked.items() if value is not None}
         if record.stage in self.pending:

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import lru_cache
 from itertools import chain, count
 from pathlib import Path
@@ -40,13 +41,21 @@ def _paths(folder: Path, files: Mapping[str, list[str]]) -> dict[str, list[Path]
     return {role: [folder / role / name for name in names] for role, names in files.items()}
 
 
-def _read(paths: Mapping[str, list[Path]], spec: Spec, allowance: float) -> Intake:
+def _read(paths: Mapping[str, list[Path]], spec: Spec, allowance: float, uploaded: date | None = None) -> Intake:
     single = {role: found[0] for role, found in paths.items() if role != "regions"}
     if EARLIER in single:  # its first file is the panel
         earlier = Panel.load(single.pop(EARLIER))
-        return read_newer(single.pop("table"), paths.get("regions", []), spec, earlier, allowance=allowance, **single)
+        return read_newer(
+            single.pop("table"),
+            paths.get("regions", []),
+            spec,
+            earlier,
+            allowance=allowance,
+            handed_over=uploaded,
+            **single,
+        )
     table, regions = single.pop("table", None), paths.get("regions", [])
-    return read_files(table, regions, spec, allowance=allowance, including=(), **single)
+    return read_files(table, regions, spec, allowance=allowance, including=(), handed_over=uploaded, **single)
 
 
 def _stored_paths(store: Store, folder: str, files: Mapping[str, list[str]]) -> dict[str, list[Path]]:
@@ -60,9 +69,9 @@ def _stored_paths(store: Store, folder: str, files: Mapping[str, list[str]]) -> 
 
 
 @lru_cache(maxsize=8)
-def _read_stored(store: Store, folder: str, files: str, spec: str) -> Intake:
+def _read_stored(store: Store, folder: str, files: str, spec: str, uploaded: date) -> Intake:
     allowance = store.settings.read_allowance * ALLOWANCE_ONCE_HELD
-    return _read(_stored_paths(store, folder, json.loads(files)), Spec.model_validate_json(spec), allowance)
+    return _read(_stored_paths(store, folder, json.loads(files)), Spec.model_validate_json(spec), allowance, uploaded)
 
 
 @dataclass(frozen=True)
@@ -85,7 +94,13 @@ class StoredDataset:
         whole = self.complete(spec)
         keys = whole.model_dump(mode="json", exclude=_NO_BEARING_ON_READING, exclude_unset=True)
         reading = json.dumps(keys | ({"report": {"standard": whole.report.standard}} if whole.report.standard else {}))
-        intake = _read_stored(self.store, self.record.folder, json.dumps(self.record.files), reading)
+        intake = _read_stored(
+            self.store,
+            self.record.folder,
+            json.dumps(self.record.files),
+            reading,
+            date.fromtimestamp(self.record.created),
+        )
         rest = {key: getattr(whole, key) for key in _NO_BEARING_ON_READING & whole.model_fields_set}
         return replace(intake, spec=intake.spec.model_copy(update=rest))
 

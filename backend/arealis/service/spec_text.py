@@ -34,9 +34,9 @@ def parse_increments(texts: Iterable[str]) -> dict[str, float]:
 
 
 def spec_of_update(spec: Spec, changes: Spec) -> Spec:
-    """`spec` with no last period, and with each key that `changes` names, within its sections too."""
+    """`spec`, less what held only of the earlier file, with each key that `changes` names, within sections too."""
     keys = spec.model_dump()
-    keys["table"]["last_period"] = None
+    keys["table"] |= {"last_period": None, "as_of": None, "provisional": keys["table"]["provisional"] or None}
     for name, value in changes.model_dump(exclude_unset=True).items():
         keys[name] = keys[name] | value if isinstance(value, dict) and isinstance(keys[name], dict) else value
     return parse_spec(keys)

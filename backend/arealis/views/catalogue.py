@@ -10,6 +10,7 @@ from arealis.views import (
     findings,
     forecast,
     news,
+    nowcasts,
     outliers,
     parts,
     rates,
@@ -22,6 +23,7 @@ from arealis.views.document import AnyFigure, Map, Move, Statement, View
 from arealis.views.record import FIGURES
 from arealis.views.state import ViewState
 from arealis.views.study import Study
+from arealis.views.withheld import Shown
 
 VIEWS: dict[str, Callable[[Study, ViewState], View]] = {
     "news": news.news_view,
@@ -53,7 +55,6 @@ def build_view(study: Study, name: str, state: ViewState) -> View:
 
 
 def _completed(study: Study, name: str, state: ViewState, view: View) -> View:
-    view.main = [withheld.marked(study, block) for block in view.main]
     if view.slider and study.has("overall"):
         view.slider.course = rates.course(study, view.slider)
     if view.main and isinstance(shown := view.main[0], Map):
@@ -66,10 +67,17 @@ def _completed(study: Study, name: str, state: ViewState, view: View) -> View:
                 else view.side
             )
             view.side = [_reading(study, shown, view.selected), *rest]
+    for blocks in (view.main, view.side, view.below):
+        blocks[:] = [marked(study, block) for block in blocks]
     return view
+
+
+def marked(study: Study, block: Shown) -> Shown:
+    """With what is withheld, and what is provisional, shown as such."""
+    return nowcasts.marked(study, withheld.marked(study, block))
 
 
 def build_figure(study: Study, name: str, state: ViewState) -> AnyFigure:
     if name not in FIGURES:
         raise InputError(f"There is no figure '{name}'. Choose from {', '.join(FIGURES)}.")
-    return withheld.marked(study, FIGURES[name].draw(study, state))
+    return marked(study, FIGURES[name].draw(study, state))

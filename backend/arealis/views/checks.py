@@ -52,7 +52,7 @@ def _convergence(study: Study) -> Diagnostic:
 
 def _comparable(study: Study) -> Bools:
     """The cells with both an observed and a fitted value."""
-    return study.panel.is_observed & ~np.isnan(study.cells("fitted_mean"))
+    return study.panel.is_observed & ~study.panel.is_provisional & ~np.isnan(study.cells("fitted_mean"))
 
 
 def _predictions(study: Study) -> list[Diagnostic]:
@@ -61,7 +61,7 @@ def _predictions(study: Study) -> list[Diagnostic]:
         return held_out_verdicts(found)
     reason = study.results.why_absent("held_out") or "The held-out check is still running."
     unchecked, seen, observed = Diagnostic("info", "not-checked", reason), _comparable(study), study.panel.observed
-    inside = (study.cells("predicted_lower") <= observed) & (observed <= study.cells("predicted_upper"))
+    inside = seen & (study.cells("predicted_lower") <= observed) & (observed <= study.cells("predicted_upper"))
     if inside.sum() >= _LEAST_COVERAGE * seen.sum():
         return [unchecked]
     text = (
@@ -93,7 +93,7 @@ def held_out_table(study: Study) -> list[Table]:
 def autocorrelations(study: Study) -> Floats:
     """At lags 1, 2, ..., of residuals put on one scale, pooled over regions. Gaps in time are respected."""
     fitted, times = study.cells("fitted_mean"), study.panel.timeline.times
-    residuals = study.panel.observed - fitted
+    residuals = np.where(study.panel.is_provisional, np.nan, study.panel.observed - fitted)
     if study.models_counts:
         residuals = residuals / np.sqrt(np.where(fitted > 0, fitted, np.nan))
     else:

@@ -86,6 +86,7 @@ class Axis(BaseModel):
     ticks: list[tuple[float, str]] | None = None
     reference: float | None = None
     limits: tuple[float, float] | None = None  # of a straight axis
+    first_period: str | None = None  # of an axis of time: the period at 0
 
 
 class Chart(Figure):
@@ -129,12 +130,20 @@ Block = Annotated[AnyFigure | Table | Statement | Fold, Field(discriminator="kin
 class Control(BaseModel):
     """Sets one key of the address."""
 
-    style: Literal["buttons", "select", "number"]
+    style: Literal["buttons", "select", "number", "text"]
     key: str
     label: str
     value: str | float | None
     options: dict[str, str] = {}
     optional: bool = False
+
+
+class Files(BaseModel):
+    """Tables of the API, as they are on show."""
+
+    links: dict[str, tuple[str, dict[str, str]]]  # by label: the route and its query
+    controls: list[Control] = []
+    note: str = ""
 
 
 class Course(BaseModel):
@@ -161,4 +170,5 @@ class View(BaseModel):
     slider: Slider | None = None
     side: list[Block] = []
     below: list[Block] = []
+    files: Files | None = None
     selected: int | None = None  # the position of the chosen region

@@ -8,10 +8,10 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.errors import UnavailableError
 from arealis.results import forecaster_of
-from arealis.results.forecasts import Forecaster, periods_after
+from arealis.results.forecasts import Forecaster, hub_caution, periods_after
 from arealis.timeline import Timeline
-from arealis.views import parts, rates, scales, wording
-from arealis.views.document import Axis, Block, Chart, Control, Key, Map, Series, Statement, Table, Tone, View
+from arealis.views import nowcasts, parts, rates, scales, wording
+from arealis.views.document import Axis, Block, Chart, Control, Files, Key, Map, Series, Statement, Table, Tone, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
@@ -236,8 +236,11 @@ def _backtest_view(study: Study, state: ViewState, controls: list[Control]) -> V
 
 
 def forecast_view(study: Study, state: ViewState) -> View:
-    show = parts.chosen(_SHOWS, state.show)
-    controls = [parts.show_control(_SHOWS, show)]
+    shows = ({"nowcast": "Nowcast"} if nowcasts.has_any(study) else {}) | _SHOWS
+    show = parts.chosen(shows, state.show)
+    controls = [parts.show_control(shows, show)]
+    if show == "nowcast":
+        return nowcasts.nowcast_view(study, state, controls)
     if show == "backtest":
         try:
             return _backtest_view(study, state, controls)
@@ -258,4 +261,16 @@ def forecast_view(study: Study, state: ViewState) -> View:
     else:
         side.append(_ranking(choice, by_chance=show == "chance"))
     main = (chance_map if show == "chance" else median_map)(study, state)
-    return View(controls=controls, main=[main], side=[*side, _meaning(choice)])
+    query = {"horizon": str(choice.horizon), "method": choice.forecaster.method}
+    chance = {"above": f"{choice.threshold:.15g}", "unit": choice.unit} if show == "chance" else {}
+    files = Files(
+        links={
+            "Forecast table": ("forecast", query | chance),
+            "Hub quantiles": ("hub-forecast", query | ({"target": state.target} if state.target else {})),
+        },
+        controls=[
+            Control(style="text", key="target", label="The hub's target, such as wk inc flu hosp", value=state.target)
+        ],
+        note=hub_caution(study.panel.timeline) or "",
+    )
+    return View(controls=controls, main=[main], side=[*side, _meaning(choice)], files=files)

@@ -37,6 +37,13 @@ def _changes(study: Study) -> list[tuple[str, Event]]:
     return sorted(found, key=lambda pair: list(_HEADINGS).index(pair[0]))
 
 
+def _not_reporting(study: Study) -> list[str]:
+    """The regions that had reported before, and have no value for the last period, or one far too low."""
+    panel = study.panel
+    known, is_behind = panel.is_observed | panel.is_suppressed, panel.is_provisional[:, -1] & ~study.is_provisional[-1]
+    return [study.names[at] for at in np.flatnonzero(known[:, :-1].any(axis=1) & (~known[:, -1] | is_behind))]
+
+
 def headline(study: Study) -> Statement:
     changes, revised = _changes(study), study.table("revisions")
     assert study.summary.update
@@ -49,6 +56,8 @@ def headline(study: Study) -> Statement:
     if not any(change == "began" for change, _ in changes):
         sentences.insert(0, f"No new {events.sought(study) or 'signal'} was detected. {events.limits(study)}")
     sentences.append(f"Past values revised: {len(revised):,}." if len(revised) else "No past value was revised.")
+    if silent := _not_reporting(study):
+        sentences.append(f"Not reported for {study.plain_periods[-1]}: {wording.listed(silent, 8)}.")
     title = f"Added {' to '.join(dict.fromkeys([added[0], added[-1]]))}" if added else "Revised"
     return Statement(title=title, text=" ".join(sentences))
 

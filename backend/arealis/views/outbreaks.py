@@ -5,7 +5,7 @@ import pandas as pd
 
 from arealis.arrays import Floats
 from arealis.results.events import Event
-from arealis.views import parts, scales, wording
+from arealis.views import nowcasts, parts, scales, wording
 from arealis.views.document import Axis, Chart, Series, Statement, Table
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -34,7 +34,7 @@ def usual_in_words(usual: float) -> str:
 def amounts(rows: pd.DataFrame) -> str:
     if rows["observed"].isna().any():
         return "counts withheld or suppressed"
-    some = "at least " if rows["suppressed"].any() else ""
+    some = "at least " if rows[["suppressed", "provisional"]].any(axis=None) else ""
     return f"{some}{rows['observed'].sum():,.0f} against a usual {usual_in_words(rows['usual'].sum())}"
 
 
@@ -90,7 +90,10 @@ def curve(study: Study, event: Event, region: str | None) -> Chart:
         subtitle=f"Shaded: {study.when(event)}",
         x=parts.time_axis(timeline, shown),
         y=Axis(title=study.panel.outcome_name),
-        series=_against_usual(study, rows, shown),
+        series=[
+            *_against_usual(study, rows, shown),
+            *(nowcasts.series(study, event.lead["region"]) if len(rows) == 1 and event.ongoing else []),
+        ],
         shaded=[parts.shading(timeline, span, scales.BLUE_RED[6])],
         height=200,
     )
@@ -111,7 +114,7 @@ def usual_chart(study: Study, state: ViewState) -> Chart:
         subtitle="One period in 1,000 passes the threshold by chance" + (f". Shaded: {noun(study)}" if spans else ""),
         x=parts.time_axis(timeline),
         y=Axis(title=study.panel.outcome_name),
-        series=_against_usual(study, [row], slice(None)),
+        series=[*_against_usual(study, [row], slice(None)), *nowcasts.series(study, state.region)],
         shaded=[parts.shading(timeline, span, scales.BLUE_RED[6]) for span in spans],
     )
 

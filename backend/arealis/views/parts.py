@@ -64,7 +64,8 @@ def region_table(subject: Subject, title: str, subtitle: str, columns: list[str]
 
 def time_axis(timeline: Timeline, shown: slice = slice(None)) -> Axis:
     part, times = Timeline(timeline.labels[shown], timeline.starts[shown], timeline.frequency), timeline.times[shown]
-    return Axis(ticks=[(times[index], label) for index, label in wording.period_ticks(part).items()])
+    ticks = [(times[index], label) for index, label in wording.period_ticks(part).items()]
+    return Axis(ticks=ticks, first_period=timeline.labels[0])
 
 
 def around(span: tuple[int, int], least: int = 36) -> slice:

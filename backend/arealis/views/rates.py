@@ -154,8 +154,12 @@ def _overall_counts(study: Study) -> list[str]:
     return [
         "no published count"
         if np.isnan(observed)
-        else f"{observed:,.0f} observed" + f", with no count for {wording.counted(lacking, 'region')}" * bool(lacking)
-        for observed, lacking in zip(table["observed"].tolist(), table["unobserved_cells"].tolist(), strict=True)
+        else f"{observed:,.0f} observed"
+        + (" so far" if provisional else "")
+        + f", with no count for {wording.counted(lacking, 'region')}" * bool(lacking)
+        for observed, lacking, provisional in table[["observed", "unobserved_cells", "provisional"]].itertuples(
+            index=False
+        )
     ]
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.errors import UnavailableError
 from arealis.timeline import Timeline
-from arealis.views import change, outbreaks, outliers, parts, rates, risk, scales, withheld, wording
+from arealis.views import change, nowcasts, outbreaks, outliers, parts, rates, risk, scales, withheld, wording
 from arealis.views.document import Axis, Block, Chart, Control, Numbers, Series, Statement, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -196,6 +196,7 @@ def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
         series=[
             parts.band("Fitted", colour, panel.timeline.times, fitted, study.periods),
             *forecast,
+            *nowcasts.series(study, panel.regions[region]),
             observed,
         ],
     )

@@ -26,7 +26,7 @@ from arealis.views import (
     withheld,
     wording,
 )
-from arealis.views.catalogue import FIGURES
+from arealis.views.catalogue import FIGURES, build_figure, marked
 from arealis.views.document import AnyFigure, Block, Chart
 from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
 from arealis.views.state import ViewState
@@ -71,7 +71,7 @@ def _figures(study: Study, *names: str) -> list[Block]:
     drawn: list[Block] = []
     for name in names:
         with suppress(UnavailableError):
-            drawn.append(FIGURES[name].draw(study, ViewState()))
+            drawn.append(build_figure(study, name, ViewState()))
     return drawn
 
 
@@ -107,7 +107,7 @@ def _sections(study: Study, pooling: ViewState) -> dict[str, list[Block]]:
         checks.criteria_table(study),
         checks.parameter_table(study),
     ]
-    return {heading: [withheld.marked(study, block) for block in blocks] for heading, blocks in sections.items()}
+    return {heading: [marked(study, block) for block in blocks] for heading, blocks in sections.items()}
 
 
 def report_html(study: Study, context: Context, pooling: ViewState) -> str:

@@ -120,4 +120,5 @@ EXCEEDANCE = _probability_scale((0.05, 0.2, 0.8, 0.95), tuple(BLUE_RED[shade] fo
 # Darkens throughout: an even chance of passing a threshold is no all-clear.
 CHANCE = _probability_scale((0.05, 0.2, 0.5, 0.8), BLUE_RED[4:])
 OUTLYING = _probability_scale((0.2, POSSIBLE_OUTLIER, OUTLIER), tuple(PURPLES[shade] for shade in (0, 1, 3, 5)))
+COMPLETENESS = _probability_scale((0.25, 0.5, 0.75, 0.9, 0.98), PURPLES[::-1])
 RELATIVE_ERROR = _probability_scale((0.05, 0.1, 0.2, 0.3, 0.5), PURPLES)

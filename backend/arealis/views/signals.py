@@ -87,7 +87,8 @@ def reach(study: Study, region: int | None = None) -> str:
     short, long = (wording.counted(int(table["periods"].iloc[0]), study.period_noun) for table in (spikes, steps))
     where = "In a typical region" if region is None else "Here"
     return (
-        f"{where}, {rise_in_words(study, spike)} over the last {short}, or {rise_in_words(study, step)} over the last {long}, would be "
+        f"{where}, {rise_in_words(study, spike)} over the last {short}, or {rise_in_words(study, step)} over the "
+        f"last {long}, would be "
         f"found {DETECTION_POWER:.0%} of the time. Smaller changes may be missed."
     )
 

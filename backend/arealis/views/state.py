@@ -40,6 +40,7 @@ class ViewState(BaseModel):
     unit: Literal["count", "rate", "risk"] | None = Field(default=None, description="What a forecast map shows.")
     above: float | None = Field(default=None, ge=-1e15, le=1e15, description="The count or value to pass.")
     above_rate: float | None = Field(default=None, ge=0, le=1e15, description="The rate to pass.")
+    target: str | None = Field(default=None, max_length=200, description="A hub's name for the outcome.")
     covariate: str | None = None
     increment: float | None = Field(
         default=None, gt=0, le=1e12, description="The rise in the covariate whose effect is shown."

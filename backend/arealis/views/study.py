@@ -96,6 +96,10 @@ class Study(Subject):
         """A table with a row a region, in the panel's order."""
         return table.set_index("region").reindex(self.panel.regions)
 
+    def totals(self) -> Floats:
+        """The whole map's published count in each period."""
+        return self.table("usual" if self.has("usual") else "overall")["observed"].to_numpy()[-len(self.periods) :]
+
     def events(self) -> list[Event]:
         return self.keep("events", lambda: ranked_events(self.results))
 
@@ -106,7 +110,7 @@ class Study(Subject):
         )
 
     def when(self, event: Event) -> str:
-        start, end = (self.periods[at] for at in event.span(self.panel.timeline.labels))
+        start, end = (self.plain_periods[at] for at in event.span(self.panel.timeline.labels))
         return start if start == end else f"since {start}" if event.ongoing else f"{start} to {end}"
 
     def span(self, state: ViewState) -> tuple[int, int]:

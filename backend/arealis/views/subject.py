@@ -16,7 +16,13 @@ from arealis.views.document import Control, Slider
 class Subject:
     def __init__(self, panel: Panel) -> None:
         self.panel = panel
-        self.periods = wording.period_names(panel.timeline)
+        # A period is called provisional wherever it is named, unless only a few of its regions are.
+        self.is_provisional: Bools = panel.is_provisional.sum(axis=0) > panel.shape[0] / 2
+        self.plain_periods = wording.period_names(panel.timeline)
+        self.periods = [
+            f"{name} (provisional)" if is_so else name
+            for name, is_so in zip(self.plain_periods, self.is_provisional, strict=True)
+        ]
         self.period_noun = wording.period_noun(panel.timeline)
         uses = Counter(panel.names)
         self.names = [
@@ -26,7 +32,7 @@ class Subject:
 
     @property
     def whole_span(self) -> str:
-        return self.periods[0] if len(self.periods) == 1 else f"{self.periods[0]} to {self.periods[-1]}"
+        return " to ".join(dict.fromkeys([self.plain_periods[0], self.plain_periods[-1]]))
 
     @property
     def usual_horizon(self) -> int:
@@ -77,6 +83,10 @@ class Subject:
                 self.is_imputed[:, period],
                 strict=True,
             )
+        ]
+        seen = [
+            f"{text} so far" if is_so and text[-1].isdigit() else text
+            for text, is_so in zip(seen, panel.is_provisional[:, period], strict=True)
         ]
         if panel.expected is None:
             return seen

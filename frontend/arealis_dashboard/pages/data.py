@@ -4,6 +4,7 @@ from typing import Any
 
 from dash import html
 
+from arealis.intake.incomplete import CODES
 from arealis.intake_spec import IntakeSpec
 from arealis.views.wording import counted
 from arealis_dashboard import fields, widgets
@@ -47,6 +48,19 @@ def _findings(findings: list[Json], form: ReadingForm) -> html.Section:
         if finding["code"] != "ledger"  # it has a table of its own
     ]
     return widgets.card("What was found", html.Ul(items, className="findings"))
+
+
+def _completeness(address: Address, check: Json) -> list[html.Div]:
+    """One click sets or clears it."""
+    said = {finding["code"] for finding in check["findings"]} & set(CODES)
+    if len(check["periods"]) < 2:
+        return []
+    if said:
+        text, label, count = "The last counts are taken as incomplete: see below.", "They are final", "0"
+    else:
+        text, label, count = f"The counts for {check['periods'][-1]} are taken as final.", "They are incomplete", "1"
+    button = widgets.link_button(label, address.moved(spec_query({"table.provisional": count})), "quiet")
+    return [widgets.notice(text, "warning" if said else "plain", button)]
 
 
 def _ledger(ledger: Json) -> html.Section:
@@ -133,6 +147,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         actions.append(widgets.button("Next: choose a model", accept_reading, "primary", dataset_id=dataset_id))
         unmatched = check["offer"]["unmatched"]
         main = [
+            *_completeness(visit.address, check),
             _findings(check["findings"], form),
             _ledger(check["offer"]["ledger"]),
             renderer.stage(view),

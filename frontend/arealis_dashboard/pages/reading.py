@@ -13,6 +13,7 @@ from arealis_dashboard.api import Json
 _ROLES = {
     "region": "Region",
     "period": "Period",
+    "reported": "Date reported",
     "outcome": "Count or rate",
     "expected": "Expected count",
     "population": "Population",
@@ -47,6 +48,7 @@ class ReadingForm:
             "Columns": self._roles(),
             "Zero, missing and suppressed": self._gaps(),
             "Rows and periods": self._rows(),
+            "Incomplete periods": self._completeness(),
             "Map and neighbours": self._built_in(files) | self._map(has_neighbour_file="neighbours" in files),
             "File format": self._format(self.contents),
             **{title: self._second_table(role) for role, title in _SECOND_TABLES.items() if self.contents[role]},
@@ -144,6 +146,26 @@ class ReadingForm:
             **self._text("table.last_period", "Last period"),
             **self._select("table.aggregate", "Sum periods to", longer, "As they are"),
             **self._select("table.standardise", "Expected counts use the rates of", rates),
+        }
+
+    def _completeness(self) -> Json:
+        given = value_at(self.spec, "table.provisional")
+        counts = {"0": "None"} | {
+            str(count): f"The last {count}" if count > 1 else "The last" for count in range(1, 13)
+        }
+        kinds = {"increments": "Adds to the count", "totals": "Replaces the count"}
+        return {
+            **(
+                {}
+                if isinstance(given, list)
+                else self._select("table.provisional", "Incomplete periods", counts, _AUTOMATIC)
+            ),
+            **self._text("table.as_of", "The data were taken on", "Such as 2025-01-23"),
+            **(
+                self._select("table.reports", "A later report", kinds, _AUTOMATIC)
+                if value_at(self.spec, "columns.reported")
+                else {}
+            ),
         }
 
     def _built_in(self, files: Json) -> Json:

@@ -97,27 +97,6 @@ def _exports(fit: Json) -> list[Any]:
     ]
 
 
-def _forecast_files(fit: Json, view: View) -> list[Any]:
-    """Of the method and the periods on show."""
-    controls = {control.key: control for control in view.controls}
-    if "ahead" not in controls:
-        return []
-    query = {"horizon": str(len(controls["ahead"].options)), "method": str(controls["method"].value), "format": "csv"}
-    links = [
-        html.A(
-            label,
-            href=str(Address(f"{API_PREFIX}/fits/{fit['id']}/{path}", query | more)),
-            download="",
-            className="button",
-        )
-        for label, path, more in (
-            ("Forecast table", "forecast", {"bom": "true"}),
-            ("Hub quantiles", "hub-forecast", {}),
-        )
-    ]
-    return [html.Div(links, className="block row")]
-
-
 def _laid_out(renderer: Renderer, view: View, extra_side: list[Any]) -> list[Any]:
     """Always the same three slots, so that a map outlives a change of the controls."""
     controls = [renderer.control(control) for control in view.controls]
@@ -158,7 +137,7 @@ async def _view(visit: Visit, fit: Json, can_rerun: bool) -> list[Any]:
     view = await renderer.view(visit.api, name)
     if fit["mine"] and any(isinstance(block, Map) and block.name == "pooled" for block in view.main):
         extra = [widgets.fold("Group by a lookup file", lookup_form(fit["id"]))]
-    return [top, *_laid_out(renderer, view, extra + _forecast_files(fit, view))]
+    return [top, *_laid_out(renderer, view, [*extra, *([renderer.files(view.files)] if view.files else [])])]
 
 
 async def _sees_dataset(visit: Visit, fit: Json) -> bool:

@@ -1,5 +1,6 @@
 """Rows that each have a region and a period."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,10 +8,11 @@ import numpy as np
 from arealis.arrays import Bools, Floats, Ints
 from arealis.diagnostics import Diagnostics
 from arealis.intake.dating import timing
+from arealis.intake.dating.report_dates import likely_column, report_days
 from arealis.intake.joining.join import Joined
 from arealis.intake.ledger import Fate
-from arealis.intake.questions import MendableError
-from arealis.intake.tables.table import Table, combined
+from arealis.intake.questions import MendableError, require_column
+from arealis.intake.tables.table import Table, combined, distinct_count
 from arealis.intake.times.periods import Period
 from arealis.intake_spec import IntakeSpec
 
@@ -23,6 +25,7 @@ class Rows:
     regions: Ints
     pieces: Ints  # of a region that several ids make up
     times: Ints
+    reported_column: str | None = None
 
     @property
     def periods(self) -> list[Period]:
@@ -35,7 +38,12 @@ class Rows:
     @property
     def spent(self) -> set[str]:
         """Columns that say where or when, and so measure nothing."""
-        return {self.region_column, *self.region_column.split(" + "), *self.timing.candidates}
+        return {
+            self.region_column,
+            *self.region_column.split(" + "),
+            *self.timing.candidates,
+            *filter(None, [self.reported_column]),
+        }
 
     @property
     def cells(self) -> Ints:
@@ -48,6 +56,13 @@ class Rows:
             return self
         kept = {name: getattr(self, name)[~rows] for name in ("regions", "pieces", "times")}
         return replace(self, table=self.table.without(rows, fate, label), **kept)
+
+    def up_to_last_period(self) -> "Rows":
+        """Without the periods at either end that have lost all their rows."""
+        first, last = self.times.min(), self.times.max()
+        return replace(
+            self, timing=replace(self.timing, periods=self.periods[first : last + 1]), times=self.times - first
+        )
 
     def before_or_after_their_time(self, values: Floats) -> Bools:
         """Blank rows of an id that had not begun or had ended, in periods for which another id of its region stands."""
@@ -71,11 +86,11 @@ def dated_rows(joined: Joined, region_column: str, spec: IntakeSpec, findings: D
         )
     taken = set(filter(None, (region_column, named.outcome, named.expected, named.population, *(named.strata or ()))))
     places = combined(joined.regions, joined.pieces, joined.is_total.astype(int))
-    placed = timing.place_in_time(table, places, named.period, taken, spec.table, findings)
+    placed, reported = _in_time(table, places, taken, spec, findings)
     times = np.where(joined.is_total & (placed.of_row == timing.UNDATED), timing.TOTAL, placed.of_row)
     has_parts = np.bincount(joined.regions, (times >= 0) | (times == timing.OUT_OF_RANGE)) > 0
     times[(times == timing.TOTAL) & ~has_parts[joined.regions]] = timing.UNDATED  # then they are counted nowhere
-    rows = Rows(table, region_column, placed, joined.regions, joined.pieces, times)
+    rows = Rows(table, region_column, placed, joined.regions, joined.pieces, times, reported)
     is_total = joined.is_total[times >= 0]
     rows = rows.without(rows.times == timing.TOTAL, "total", "several periods")
     rows = rows.without(rows.times == timing.UNDATED, "undated", "")
@@ -87,3 +102,26 @@ def dated_rows(joined: Joined, region_column: str, spec: IntakeSpec, findings: D
         )
         rows = rows.without(parts, "total", "parts of a region's total")
     return rows
+
+
+def _in_time(
+    table: Table, places: Ints, taken: set[str], spec: IntakeSpec, findings: Diagnostics
+) -> tuple[timing.Timing, str | None]:
+    """Each row's period, and any column of report dates. One that is not named must show reports that came late."""
+    named, options = spec.columns, spec.table
+    if named.reported:
+        column = require_column(named.reported, table.columns, table.source, "columns.reported")
+        return timing.place_in_time(table, places, named.period, taken | {column}, options, findings), column
+    periods = {named.period} if isinstance(named.period, str) else set(named.period or ())
+    if named.reported is None and (guess := likely_column(table, taken | periods)):
+        with suppress(MendableError):
+            placed = timing.place_in_time(table, places, named.period, taken | {guess}, options, own := Diagnostics())
+            dated = placed.of_row >= 0
+            ends = np.array([period.end.toordinal() for period in placed.periods])[placed.of_row[dated]]
+            is_late = report_days(table, guess, options)[dated] >= ends
+            cells = places[dated], placed.of_row[dated]
+            repeats = distinct_count(*cells, table.levels(guess).codes[dated]) > distinct_count(*cells)
+            if not placed.numbered and is_late.mean() > 0.05 and (repeats or options.rows == "cases"):
+                findings.add(own)
+                return placed, guess
+    return timing.place_in_time(table, places, named.period, taken, options, findings), None

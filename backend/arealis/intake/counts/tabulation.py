@@ -1,6 +1,7 @@
 """The steps from rows with a region and a period to the panel's grids, in order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from arealis.intake.counts.accounting import ledger_of
 from arealis.intake.counts.cells import Cells
 from arealis.intake.counts.measured import Measured, measure
 from arealis.intake.counts.populations import Populations, read_populations
+from arealis.intake.counts.reports import Reports, with_reports_added_up
 from arealis.intake.counts.roles import stratum_columns
 from arealis.intake.counts.rows import Rows
 from arealis.intake.counts.strata import Strata
@@ -35,6 +37,7 @@ class OtherFiles:
     populations: Path | None = None
     reference_rates: Path | None = None
     neighbours: Path | None = None
+    handed_over: date = field(default_factory=date.today)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +48,18 @@ class Grids:
     ledger: Ledger
     imputed: Bools | None = None
     by_age: ages.AgeCells | None = None
+    reports: Reports | None = None
 
 
 def tabulate(
     rows: Rows, atlas: Atlas, spec: Spec, files: OtherFiles, contents: Contents, findings: Diagnostics
 ) -> Grids:
+    named = _named_columns(spec, files)
+    rows, reports = with_reports_added_up(rows, named, spec.table, files.handed_over, findings)
+    if reports and reports.kind == "increments" and not spec.table.absent_rows and spec.table.rows != "cases":
+        spec = spec.model_copy(update={"table": spec.table.model_copy(update={"absent_rows": "zero"})})
     options = spec.table
-    measured = measure(rows, atlas, _named_columns(spec, files), spec, contents, findings)
+    measured = measure(rows, atlas, named, spec, contents, findings)
     rows, roles = measured.rows, measured.roles
     layout, populations = _layout(measured, atlas, spec, files, contents, findings)
     strata = populations.common.strata if populations else layout.strata
@@ -110,13 +118,21 @@ def tabulate(
     columns = Columns(
         region=rows.keys[0],
         period=rows.keys[1:] if len(rows.keys) > 2 else "".join(rows.keys[1:]),
+        reported=rows.reported_column or spec.columns.reported,
         outcome=outcome,
         expected=roles.expected or "",
         population=roles.population or (files.populations and spec.columns.population) or "",
         strata=strata.columns if options.rows == "cases" else measured.strata,
     )
     ledger = ledger_of(rows, outcome, read, cells, measured.summable, options)
-    grids = Grids(finishing.with_head_counts(cells, roles, spec), columns, roles.outcome, ledger, by_age=by_age)
+    grids = Grids(
+        finishing.with_head_counts(cells, roles, spec),
+        columns,
+        roles.outcome,
+        ledger,
+        by_age=by_age,
+        reports=reports if are_counts else None,
+    )
     return _as_imputed_rates(grids, findings) if options.impute else grids
 
 

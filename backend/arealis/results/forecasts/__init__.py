@@ -10,7 +10,7 @@ from arealis.results.forecasts.forecaster import (
 )
 from arealis.results.forecasts.from_blend import BlendForecaster
 from arealis.results.forecasts.from_model import ModelForecaster
-from arealis.results.forecasts.hub import hub_table
+from arealis.results.forecasts.hub import hub_caution, hub_table
 
 __all__ = [
     "MOST_PERIODS_AHEAD",
@@ -19,6 +19,7 @@ __all__ = [
     "Method",
     "ModelForecaster",
     "Unit",
+    "hub_caution",
     "hub_table",
     "periods_after",
     "require_horizon",

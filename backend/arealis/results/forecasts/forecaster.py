@@ -39,8 +39,8 @@ class Forecaster(ABC):
     method: Method
 
     def __init__(self, family: Family, spec: Spec) -> None:
-        self.family, self.panel, self.spec = family, family.panel, spec
-        self.sizes = _latest(family.sizes)
+        self.family, self.panel, self.spec = family, family.reported, spec
+        self.sizes = _latest(family.whole_sizes)
 
     def table(
         self, horizon: int, region: str | None = None, above: float | None = None, unit: str = "count"

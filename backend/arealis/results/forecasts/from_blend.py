@@ -62,11 +62,19 @@ class BlendForecaster(Forecaster):
                 f"The forecast leaves out {periods}, where the total fell so far short that it looks incompletely "
                 "reported. If that fall is real, the forecast is too high."
             )
+        elif unused := [label for at, label in enumerate(self.panel.timeline.labels) if self._is_left_out(at)]:
+            said.append(
+                f"The forecast leaves out {' and '.join(unused)}, taken as incompletely reported. If the counts there "
+                "are final, the forecast may be too high."
+            )
         if horizon > (reach := max(self.blend.reach(start) - (self._last - start), 1)):
             said.append(
                 f"These data say little beyond step {reach}: later steps repeat earlier ones, with wider bands."
             )
         return said
+
+    def _is_left_out(self, period: int) -> bool:
+        return bool(self.panel.is_provisional[:, period].any() and not self.family.is_informative[:, period].any())
 
     def _issued(self, horizon: int) -> Predictive:
         return self.blend.issued(self._last, horizon)

@@ -47,7 +47,7 @@ class Outcomes:
         self._model, self._family = model, model.family
         self._is_censored = self._family.is_censored.ravel()[cells]
         self._bounds = self._family.bounds.reshape(-1, 3)[cells]
-        self._bounds[~self._is_censored, :2] = model.panel.observed.ravel()[cells][~self._is_censored, None]
+        self._bounds[~self._is_censored, :2] = model.family.panel.observed.ravel()[cells][~self._is_censored, None]
         self._low, self._high, self._size = np.hsplit(self._bounds, 3)
 
     def log_scores(self, prediction: Prediction) -> Floats:

@@ -122,6 +122,7 @@ class Screen:
             outcome_name=whole.outcome_name,
             imputed=None if whole.imputed is None else whole.imputed & ~self.counts.cells,
             ages=ages,
+            completeness=None if whole.completeness is None else np.where(whole.is_provisional, np.nan, 1),
             table_ids=whole.table_ids,
             **blanked(whole.observed, self.counts.cells, whole.is_suppressed),
         )
@@ -169,7 +170,7 @@ class Screen:
         return _Withheld(self.parameters(table["name"]))
 
     def _region(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
-        return _Withheld(self._regions_withheld.to_numpy()[self._regions(table)])
+        return _Withheld(np.append(self._regions_withheld.to_numpy(), self.counts.total)[self._regions(table)])
 
     def _cell(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
         at = self._regions(table), self._periods(table)

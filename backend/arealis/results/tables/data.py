@@ -5,7 +5,7 @@ import pandas as pd
 from arealis.results.record import Grain, columns, table
 from arealis.results.store import FitStore
 
-_PANEL = columns(nothing="region period population", count="observed", estimate="expected", status="status")
+_PANEL = columns(nothing="region period population provisional", count="observed", estimate="expected", status="status")
 
 
 @table("panel", Grain.CELL, _PANEL, stage="data")

@@ -16,7 +16,7 @@ from arealis.season import season_of
 from arealis.timeline import Timeline
 
 _CHANGE = columns(nothing="region part", estimate="mean sd lower upper p_rising percent percent_lower percent_upper")
-_STEP = _CHANGE | columns(nothing="from to")
+_STEP = _CHANGE | columns(nothing="from to provisional")
 
 
 def _shared_derivatives(store: FitStore) -> dict[str, Floats]:

@@ -112,6 +112,7 @@ def changes_between(before: pd.DataFrame, after: pd.DataFrame, panel: Panel, las
     """
     number, *same = ("signal", "region", "direction") if "signal" in after else ("outbreak", "region")
     position = pd.Index(panel.timeline.labels)
+    before, after = (rows.drop(columns="provisional", errors="ignore") for rows in (before, after))
     before, after = (
         rows.assign(first=position.get_indexer(rows["start"]), last=position.get_indexer(rows["end"]), row=rows.index)
         for rows in (before[before["start"].isin(position)], after)

@@ -9,9 +9,9 @@ from arealis.spec import Spec
 from arealis.surveillance.outbreaks import Usual, outbreak_table, usual_level, usual_table, why_no_usual_level
 
 _FAILED = "The search for outbreaks failed, so nothing is known about them here. This is no all-clear."
-_USUAL = columns(nothing="region period", count="observed", estimate="usual threshold", reliable="above")
+_USUAL = columns(nothing="region period provisional", count="observed", estimate="usual threshold", reliable="above")
 OUTBREAKS = columns(
-    nothing="outbreak region name start end ongoing suppressed",
+    nothing="outbreak region name start end ongoing suppressed provisional",
     count="peak observed usual excess ratio attack_rate p_adjusted",
 )
 

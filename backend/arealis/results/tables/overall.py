@@ -115,13 +115,13 @@ def period_risks(store: FitStore, block: Block) -> Floats:
     return block.model.family.mean(block.eta, np.ones(1, dtype=block.eta.dtype)) / store.once(_overall_risk)
 
 
-_PERIOD_RISK = columns(nothing="region period", estimate=f"{interval('rr', 'sd')} p_exceed", count="raw_rr")
+_PERIOD_RISK = columns(nothing="region period provisional", estimate=f"{interval('rr', 'sd')} p_exceed", count="raw_rr")
 
 
 @table("period_risk", Grain.CELL, _PERIOD_RISK, stage="maps", needs=("overall",), by_block=True)
 def period_risk(store: FitStore, block: Block) -> pd.DataFrame:
     model, risks = block.model, period_risks(store, block)
-    observed, sizes = model.panel.observed[block.regions], model.family.sizes[block.regions]
+    observed, sizes = model.panel.observed[block.regions], model.family.whole_sizes[block.regions]
     return block.keys(period=model.panel.timeline.labels).assign(
         **summarise_skewed(risks).columns("mean", "sd", "lower", "upper", prefix="rr_"),
         p_exceed=share_above(risks, model.spec.report.threshold),

@@ -54,7 +54,7 @@ def pooled(
 
 
 _CONTRAST = columns(
-    nothing="region group start end periods reference standard unit",
+    nothing="region group start end periods reference standard unit provisional",
     estimate="p_higher " + " ".join(f"{name} {name}_lower {name}_upper" for name in _COMPARED),
 )
 

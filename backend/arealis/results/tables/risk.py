@@ -14,7 +14,7 @@ from arealis.results.summaries import share_above
 from arealis.results.tables.overall import period_risks
 
 _CELLS = columns(
-    nothing="region period",
+    nothing="region period provisional",
     count="observed raw_rr",
     estimate=f"{interval('fitted', 'sd')} {interval('rr', 'sd', 'median')} p_exceed predicted_lower predicted_upper"
     " expected",
@@ -25,7 +25,7 @@ _CELLS = columns(
 @table("cells", Grain.CELL, _CELLS, stage="maps", by_block=True)
 def cells(store: FitStore, block: Block) -> pd.DataFrame:
     panel, family, regions = block.model.panel, block.model.family, block.regions
-    observed, sizes = panel.observed[regions], family.sizes[regions]
+    observed, sizes = panel.observed[regions], family.whole_sizes[regions]
     with np.errstate(all="ignore"):
         raw = observed / sizes / (family.reference or np.nan)
     return block.keys(period=panel.timeline.labels).assign(
@@ -41,7 +41,7 @@ def _why_no_risk(store: FitStore) -> str | None:
     return None if store.model.family.reference else NOT_A_RATE
 
 
-_EXCEEDANCE = columns(nothing="region period", estimate="p_exceed")
+_EXCEEDANCE = columns(nothing="region period provisional", estimate="p_exceed")
 
 
 @table("exceedance", Grain.CELL, _EXCEEDANCE, needs=("hotspots",), by_block=True)

@@ -16,7 +16,7 @@ SEARCH_FAILED = (
     "The other results are whole."
 )
 SIGNALS = columns(
-    nothing="signal region name kind direction start end ongoing suppressed relative",
+    nothing="signal region name kind direction start end ongoing suppressed relative provisional",
     count="observed expected excess ratio ratio_lower ratio_upper p_adjusted own_ratio",
 )
 

@@ -11,6 +11,7 @@ from arealis.arrays import Bools, Floats, Ints
 from arealis.observations import Observations
 from arealis.season import shortest_cycle
 
+_MOST_DOUBT = 0.35
 _SHIFT_SDS = 20  # so far from zero, a logarithm is as good as straight
 
 
@@ -70,6 +71,8 @@ class History:
     cycle: float  # periods in a year, or days in a week; 0 where there is no season
     units: Units
     has_trials: bool
+    may_be_incomplete: bool  # false where completeness is known
+    doubt: Floats  # the sd of the log of a count that was scaled up from an incomplete one
 
     @classmethod
     def of(cls, seen: Observations) -> "History":
@@ -82,9 +85,16 @@ class History:
             return grid
 
         exact = np.where(seen.is_observed, panel.observed, np.nan)
+        doubt = np.zeros(panel.shape)
+        if panel.completeness is not None and panel.own_doubt is not None and panel.shared_doubt is not None:
+            # An incomplete count is scaled up, unless that would be too rough to start a forecast from.
+            final = np.round(exact * seen.whole_sizes / np.where(seen.sizes > 0, seen.sizes, np.nan))
+            doubt = np.hypot(panel.own_doubt, panel.shared_doubt)
+            is_rough = (doubt > _MOST_DOUBT) | (panel.completeness < 0.5) & (seen.reported.observed < 10)
+            exact, doubt = np.where(is_rough, np.nan, final), np.where(is_rough, 0, doubt)
         low, high = (on_grid(np.where(seen.is_censored, seen.bounds[..., end], exact)) for end in (0, 1))
         units = Units() if seen.is_count else Units.of_measurements((low + high) / 2)
-        sizes = pd.DataFrame(on_grid(np.where(seen.sizes > 0, seen.sizes, np.nan)))
+        sizes = pd.DataFrame(on_grid(np.where(seen.whole_sizes > 0, seen.whole_sizes, np.nan)))
         return cls(
             np.maximum(units.counts(low), 0),
             units.counts(high),
@@ -93,6 +103,8 @@ class History:
             shortest_cycle(panel.timeline),
             units,
             seen.outcome_kind == "count out of trials",
+            panel.completeness is None,
+            np.nan_to_num(on_grid(doubt)),
         )
 
     @property

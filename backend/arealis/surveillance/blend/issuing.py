@@ -12,6 +12,7 @@ from arealis.surveillance.blend.spread import Predictive, scales
 
 _MOST_WIDENING, _MOST_TIMES_PEAK = 2.0, 100
 _MOST_SET_ASIDE = 2
+_LOGISTIC = np.sqrt(3) / np.pi  # the scale of a logistic law with sd 1
 
 
 class Blend:
@@ -27,7 +28,12 @@ class Blend:
     def start(self, origin: int) -> int:
         """The period that a forecast is made from: the last that has data, and that does not look incomplete."""
         with_data = np.flatnonzero(self.history.is_known[:, : origin + 1].any(axis=0))[::-1][: _MOST_SET_ASIDE + 1]
-        return int(next((period for period in with_data if not self._falls_short[period]), [*with_data, origin][0]))
+        return int(
+            next(
+                (period for period in with_data if not (self.history.may_be_incomplete and self._falls_short[period])),
+                [*with_data, origin][0],
+            )
+        )
 
     def issued(self, origin: int, horizon: int) -> Predictive:
         """(regions, horizon): the forecast of the periods after `origin`."""
@@ -41,7 +47,7 @@ class Blend:
         most = history.sizes if history.has_trials else _MOST_TIMES_PEAK * (self._peaks + 1)
         return Predictive(
             np.where(history.has_begun[:, start, None], centre, np.nan),
-            scale * widening,
+            np.hypot(scale * widening, _LOGISTIC * history.doubt[:, start, None] * np.cbrt(centre) / 3),
             np.broadcast_to(most[:, origin, None], centre.shape),
             history.units,
         )

@@ -44,7 +44,7 @@ def history_caveat(timeline: Timeline) -> str | None:
 
 def usual_table(seen: Observations, usual: Usual) -> pd.DataFrame:
     """A row for each cell, then for each period of the whole map, which is of the regions with a published count."""
-    panel, regions, is_observed = seen.panel, usual.regions, seen.is_observed
+    panel, regions, is_observed = seen.reported, usual.regions, seen.reported.is_observed
     counted = np.where(is_observed.any(axis=0), is_observed, True)
     whole = (usual.level * counted).sum(axis=0, keepdims=True)
     allowed = usual.level * usual.leeway
@@ -72,7 +72,9 @@ def usual_table(seen: Observations, usual: Usual) -> pd.DataFrame:
 
 def outbreak_table(seen: Observations, usual: Usual, false_alarms: float, per: int) -> pd.DataFrame:
     """What is ongoing comes first, then the largest excess; and likewise the regions of each, after the whole map."""
-    outbreaks = find_outbreaks(usual, seen.is_observed, seen.panel.neighbours, false_alarms)
+    outbreaks = find_outbreaks(
+        usual, seen.is_observed & ~seen.panel.is_provisional, seen.panel.neighbours, false_alarms
+    )
     rows = [
         {"outbreak": number, **_row(seen, usual, episode, per)}
         for number, episodes in enumerate(outbreaks)
@@ -87,10 +89,11 @@ def outbreak_table(seen: Observations, usual: Usual, false_alarms: float, per: i
 
 
 def _row(seen: Observations, usual: Usual, episode: Episode, per: int) -> dict[str, object]:
-    panel, span, is_whole = seen.panel, slice(episode.first, episode.last + 1), episode.series == WHOLE_MAP
+    panel, span, is_whole = seen.reported, slice(episode.first, episode.last + 1), episode.series == WHOLE_MAP
     at = slice(None) if is_whole else slice(episode.series, episode.series + 1), span
-    published = seen.is_observed[at]
-    counts, level = np.where(published, panel.observed[at], 0).sum(axis=0), (usual.level[at] * published).sum()
+    published = panel.is_observed[at]
+    share = 1 if panel.completeness is None else np.nan_to_num(panel.completeness[at], nan=1)
+    counts, level = np.where(published, panel.observed[at], 0).sum(axis=0), (usual.level[at] * published * share).sum()
     observed = counts.sum() if published.any() else np.nan
     people = np.nan if panel.population is None else np.nansum(panel.population[at], axis=0).mean()
     labels = panel.timeline.labels[span]

@@ -173,7 +173,7 @@ def _joining(regions: _Scan, rows: Ints, to: Episode, chance: float, known: list
     found = filter(None, (regions.dated(row, to.first, to.last, to.p_adjusted) for row in raised))
     # It is no outbreak of its own, so it lasts no longer than the one that it joins.
     within = [own._replace(first=max(own.first, to.first), last=min(own.last, to.last)) for own in found]
-    return [own._replace(ongoing=to.ongoing and to.last - own.last < regions.pace.gap) for own in within]
+    return [own._replace(ongoing=to.ongoing and (own.ongoing or own.last == to.last)) for own in within]
 
 
 def _of_neighbourhoods(regions: _Scan, alone: list[Episode], borders: sparse.csr_array, rate: float) -> list[Episode]:

@@ -1,7 +1,7 @@
 """Each region's usual level: its own, slowly drifting, times the whole map's course and a season of its own."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -54,7 +54,7 @@ class Series:
 @dataclass(frozen=True, eq=False)
 class Usual:
     pace: Pace
-    level: Floats  # (regions, periods), also where there are no data
+    level: Floats  # (regions, periods): of the final count, also where there are no data
     leeway: Floats  # the factor by which more is allowed, as for a steep season
     regions: Series
     whole_map: Series
@@ -64,7 +64,7 @@ class Usual:
 
 def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) -> Usual:
     """Fit, set aside what stands out, and fit again. The latest periods are always set aside."""
-    timeline, known = seen.panel.timeline, seen.is_informative
+    timeline, known = seen.panel.timeline, seen.is_informative | np.isfinite(seen.at_least)
     pace, sizes, has_data = pace_of(timeline), np.nan_to_num(seen.sizes), known.max(axis=0)
     course, exposure = Course(timeline, pace, has_data), sizes * known
     settled = has_data & (np.arange(len(timeline)) <= np.flatnonzero(has_data)[-1] - pace.windows[-1])
@@ -79,7 +79,7 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
     shifts, map_high = own, np.zeros((1, len(timeline)), dtype=bool)
     for number in range(_ROUNDS):
         pause()
-        kept = known & settled & ~high & ~map_high
+        kept = known & ~seen.panel.is_provisional & settled & ~high & ~map_high
         shape = course.values * own * shifts
         levels, doubt = _levels(counts, exposure * shape, kept, pace)
         if number:
@@ -104,7 +104,18 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
             high, map_high = high & (shifts == 1), map_high & (shifts == 1).all(axis=0)
     local = (high * (counts - usual)).sum(axis=0) > 0.1 * usual.sum(axis=0)
     whole_map = _total(regions, settled & ~map_high & ~local)
-    return Usual(pace, level, leeway, regions, whole_map, course.years, course.has_season)
+    if seen.panel.shared_doubt is not None:  # counts that may be more complete than was thought must pass more
+        cautious = regions.allowed * np.exp(2 * seen.panel.shared_doubt)
+        regions, whole_map = replace(regions, allowed=cautious), replace(whole_map, allowed=cautious.sum(axis=0)[None])
+    return Usual(
+        pace,
+        np.nan_to_num(seen.whole_sizes) * shape * levels,
+        leeway,
+        regions,
+        whole_map,
+        course.years,
+        course.has_season,
+    )
 
 
 def _is_rare(high: Bools, known: Bools) -> Bools:
@@ -113,8 +124,7 @@ def _is_rare(high: Bools, known: Bools) -> Bools:
 
 
 def _without(series: Series, cells: Bools) -> Series:
-    counts = np.where(cells, series.usual, series.counts)
-    return Series(counts, series.usual, series.allowed, series.doubt, series.ordinary, series.most_spread)
+    return replace(series, counts=np.where(cells, series.usual, series.counts))
 
 
 def _total(regions: Series, ordinary: Bools) -> Series:
@@ -122,12 +132,13 @@ def _total(regions: Series, ordinary: Bools) -> Series:
 
 
 def _completed(seen: Observations, means: Floats) -> Floats:
-    """The counts. A suppressed one is the mean, but within the middle half of its range."""
+    """The counts. One that is suppressed, or a lower bound, is as near the mean as it can well be."""
     low, high = seen.bounds[..., 0], seen.bounds[..., 1]
     with np.errstate(invalid="ignore"):
         margin = np.where(high - low <= 20, (high - low) / 4, 0)
         guessed = np.clip(means, low + margin, high - margin)
-    return np.where(seen.is_observed, seen.panel.observed, np.where(seen.is_censored, guessed, 0))
+    at_least = np.nan_to_num(np.maximum(seen.at_least, means))
+    return np.where(seen.is_observed, seen.panel.observed, np.where(seen.is_censored, guessed, at_least))
 
 
 def _covered(ends: Bools, length: int) -> Bools:

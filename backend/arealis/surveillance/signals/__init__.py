@@ -4,6 +4,7 @@ The search fits a background of its own, so its answer does not depend on the mo
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,10 +52,21 @@ def find_signals(
     if why_not_searched(seen.is_informative):
         tables = [empty(columns) for columns in (SIGNAL_COLUMNS, EXPECTED_COLUMNS, DETECTABLE_COLUMNS)]
     else:
-        search = start_search(seen, false_discovery, covariates, pause)
+        search = start_search(_settled(seen), false_discovery, covariates, pause)
         search.run()
         tables = [*signal_tables(search, seen.panel, bool(seen.reference)), detectable(search, seen.panel)]
     return dict(zip(SIGNAL_TABLES, tables, strict=True))
+
+
+def _settled(seen: Observations) -> Observations:
+    """Without the cells that are far from complete, where a region that reports late would pass for a dip."""
+    panel = seen.reported
+    if panel.completeness is None or panel.own_doubt is None:
+        return seen
+    is_rough = panel.is_provisional & ~((panel.completeness > 0.8) & (panel.own_doubt < 0.1))
+    shares = np.where(is_rough, np.nan, panel.completeness)
+    settled = Observations(replace(panel, completeness=shares, own_doubt=None), seen.outcome_kind)
+    return seen if why_not_searched(settled.is_informative) else settled
 
 
 def start_search(

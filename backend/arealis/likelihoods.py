@@ -13,6 +13,8 @@ from arealis.arrays import NO_FLOATS, Floats
 
 
 class Likelihood(ABC):
+    has_own_means = False  # whether each cell's mean has noise of its own, which eta leaves out
+
     @abstractmethod
     def mean(self, eta: Floats, size: Floats) -> Floats: ...
 
@@ -50,6 +52,8 @@ class Poisson(Likelihood):
 
 class NegativeBinomial(Poisson):
     """A Poisson count whose mean has gamma noise, with `noise` as its coefficient of variation."""
+
+    has_own_means = True
 
     def variance(self, mean: Floats, size: Floats, noise: Floats = NO_FLOATS) -> Floats:
         return mean + (noise * mean) ** 2

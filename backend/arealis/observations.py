@@ -12,6 +12,16 @@ from arealis.panel import Panel
 from arealis.spec import OutcomeKind
 
 
+def _own_averages(panel: Panel) -> Floats:
+    """With no denominator, a region's expected count is its own mean final count. Half a case keeps that above 0."""
+    counts = np.where(panel.is_provisional, np.nan, panel.observed)
+    if panel.suppressed_low is not None and panel.suppressed_high is not None:
+        counts = np.where(panel.is_suppressed, (panel.suppressed_low + panel.suppressed_high) / 2, counts)
+    means = (np.nansum(counts, axis=1).clip(0) + 0.5) / np.maximum(np.isfinite(counts).sum(axis=1), 1)
+    has_data = (panel.is_observed | panel.is_suppressed).any(axis=1)
+    return np.repeat(np.where(has_data, means, np.nan)[:, None], panel.shape[1], axis=1)
+
+
 class Observations:
     """Which cells say something, within what bounds and against what exposure. Grids are (regions, periods).
 
@@ -26,6 +36,8 @@ class Observations:
     whole_sizes: Floats  # the same for the final count
 
     def __init__(self, panel: Panel, outcome_kind: OutcomeKind = "count") -> None:
+        if outcome_kind == "count" and panel.lacks_denominator:
+            panel = replace(panel, expected=_own_averages(panel))
         self.outcome_kind, self.is_count, self.reported = outcome_kind, outcome_kind != "measurement", panel
         self.panel = panel = self._as_complete(panel) if panel.is_provisional.any() else panel
         if outcome_kind == "count":

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -103,6 +104,25 @@ class Panel:
         if self.suppressed_low is None:
             return np.zeros(self.shape, dtype=bool)
         return ~np.isnan(self.suppressed_low)
+
+    @property
+    def lacks_denominator(self) -> bool:
+        return self.expected is None and self.population is None
+
+    @cached_property
+    def distinct_names(self) -> list[str]:
+        """With its id, where two regions share a name."""
+        uses = Counter(self.names)
+        return [
+            name if uses[name] == 1 else f"{name} ({region})"
+            for region, name in zip(self.regions, self.names, strict=True)
+        ]
+
+    def places_of(self, rows: pd.DataFrame) -> tuple[Ints, Ints]:
+        """The positions of each row's `region` and `period`."""
+        return pd.Index(self.regions).get_indexer(rows["region"]), pd.Index(self.timeline.labels).get_indexer(
+            rows["period"]
+        )
 
     @cached_property
     def is_provisional(self) -> Bools:

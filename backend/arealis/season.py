@@ -10,6 +10,7 @@ from arealis.timeline import Timeline
 
 PERIODS_A_YEAR = {"month": 12, "quarter": 4, "week": 52, "day": 365}
 _CYCLES = {"quarter": 4, "month": 12, "week": 365.25 / 7, "day": 7}
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 

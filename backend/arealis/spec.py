@@ -26,7 +26,7 @@ OUTCOME_KINDS: dict[Family, OutcomeKind] = {
     "binomial": "count out of trials",
     "gaussian": "measurement",
 }
-Extra = Literal["season", "trend", "region_level", "shared_trend", "overdispersion"]
+Extra = Literal["season", "weekday", "trend", "region_level", "shared_trend", "overdispersion"]
 PriorSet = Literal["default", "published"]
 StandardName = Literal["us2000", "esp2013", "who"]
 
@@ -67,6 +67,11 @@ class Report(Section):
         default={}, description="Per covariate, the rise whose relative risk is reported."
     )
     per: int = Field(default=100_000, ge=1, le=10**9, description="Rates are per this many people.")
+    least_population: int | None = Field(
+        default=None, ge=0, le=10**9, description="Under this a rate is unreliable. Default: 1,000, or 100 of trials."
+    )
+    counted: str | None = Field(default=None, max_length=80, description="What is counted, such as overdose deaths.")
+    place: str | None = Field(default=None, max_length=80, description="What the map is of, such as Ohio.")
     false_discovery: float = Field(default=0.05, ge=1e-6, le=0.5, description="The share of signals that may be false.")
     held_out: bool = Field(default=True, description="Check the fit by hiding some cells and predicting them.")
     withhold_below: int | None = Field(

@@ -3,9 +3,13 @@
 import json
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import quote
 
+import pandas as pd
 from dash import dcc, html
 
+from arealis.intake.tables.table import distinct_names
+from arealis.results import csv_text
 from arealis.service.guard import API_PREFIX
 from arealis.views.document import (
     AnyFigure,
@@ -28,6 +32,7 @@ from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Api, Json
 
+_FOR_PEOPLE = {"format": "csv", "bom": "true", "names": "true"}
 _GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "responsive": True}
 
 
@@ -88,7 +93,7 @@ class Renderer:
         links = [
             html.A(
                 label,
-                href=self._url(route, query | {"format": "csv", "bom": str(route != "hub-forecast").lower()}),
+                href=self._url(route, query | ({"format": "csv"} if route == "hub-forecast" else _FOR_PEOPLE)),
                 download="",
                 className="button",
             )
@@ -109,7 +114,7 @@ class Renderer:
         saves = [
             html.A(
                 kind.upper(),
-                href=self._url(f"exports/{figure.name}.{kind}", self.query),
+                href=self._url(f"exports/{figure.name}.{kind}", figure.asked | self.query),
                 download="",
                 **widgets.aria(label=f"Save {figure.title} as {kind.upper()}"),
             )
@@ -160,6 +165,10 @@ class Renderer:
             html.A(name, href=self._url(f"exports/{name}", self.query | {"bom": "true"}), download="")
             for name in table.downloads
         ]
+        if not saves and self._shows_a_fit:
+            text = quote("\ufeff" + csv_text(pd.DataFrame(table.rows, columns=distinct_names(table.columns))))
+            label = widgets.aria(label=f"Save {table.title} as CSV")
+            saves = [html.A("CSV", href=f"data:text/csv;charset=utf-8,{text}", download=f"{table.title}.csv", **label)]
         head = html.Div([html.H2(table.title), html.Div(saves, className="saves")], className="titled")
         return html.Section([head, *note, body], className="block")
 

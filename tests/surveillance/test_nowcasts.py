@@ -49,8 +49,8 @@ def added_up(table):
     return table.groupby(["region", "week", "population"], as_index=False)["cases"].sum()
 
 
-def read(rows, **table):
-    return read_frames(rows, MAP, parse_spec({"table": table}))
+def read(frame, **table):
+    return read_frames(frame, MAP, parse_spec({"table": table}))
 
 
 def codes(intake):

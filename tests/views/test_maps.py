@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import shapely
 
-from arealis.views import scales, wording
+from arealis import wording
+from arealis.views import scales
 from arealis.views.outline import outline_of
 
 RISKS = np.exp(np.random.default_rng(1).normal(0, 0.2, (30, 12)))

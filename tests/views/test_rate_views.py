@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from arealis import wording
 from arealis.intake import read_files
 from arealis.results import run_fit
 from arealis.spec import parse_spec
-from arealis.views import naming, scales, wording
+from arealis.views import naming, scales
 from arealis.views.catalogue import build_figure, build_view
 from arealis.views.downloads import write_download
 from arealis.views.findings import findings
@@ -124,5 +125,5 @@ def test_the_command_line_reads_groups_from_a_lookup(folder, falling):
 )
 def test_an_analysis_is_named_by_its_outcome_place_and_years(column, stem, outcome):
     panel = replace(toy_panel(), outcome_name=column, names=("Kern",) * 7)
-    name = naming.analysis_name(naming.subject(panel, stem), panel)
+    name = naming.analysis_name(naming.subject(panel, stem, parse_spec({})), panel)
     assert name == f"{outcome} in Kern and 6 other regions, 2000 to 2005"

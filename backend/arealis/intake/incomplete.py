@@ -99,7 +99,7 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
     both = np.isfinite(counts[:, 1:] + counts[:, :-1])
     after, before = (np.where(both, part, 0).sum(axis=0, keepdims=True) for part in (counts[:, 1:], counts[:, :-1]))
     last = int(np.flatnonzero(panel.is_observed.any(axis=0))[-1])
-    short = int(_short_periods(before[:, :last], after[:, :last], year, 4)[0])
+    short = int(_short_periods(before[:, :last], after[:, :last], year, 4, 0.8 if year else 0.65)[0])
     if short and ((counts[:, last] < counts[:, last - short])[panel.is_observed[:, last]].mean() > 0.6):
         if not np.isnan(share[:, last - short + 1 : last + 1]).all():
             fall = 1 - np.prod((after / np.maximum(before, 1))[0, last - short : last])
@@ -116,7 +116,9 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
     for end in np.unique(ends[(ends > 0) & (ends >= last - max(year // 2, 1))]):
         rows = np.flatnonzero(ends == end)
         for region, count in zip(
-            rows, _short_periods(counts[rows, :end], counts[rows, 1 : end + 1], year, 5), strict=True
+            rows,
+            _short_periods(counts[rows, :end], counts[rows, 1 : end + 1], year, 5, 0.6 if year else 0.2),
+            strict=True,
         ):
             if count and not np.isnan(share[region, end - count + 1]):
                 share[region, end - count + 1 : end + 1] = np.nan
@@ -130,8 +132,8 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
         )
 
 
-def _short_periods(before: Floats, after: Floats, year: int, sds: float) -> Ints:
-    """For each series of steps, how many of its last periods fall short: by more each time, and last by far."""
+def _short_periods(before: Floats, after: Floats, year: int, sds: float, most: float) -> Ints:
+    """For each series of steps, how many of its last periods fall short: by more each time, and last to under `most`."""
     if before.shape[1] < 6:
         return np.zeros(len(before), dtype=int)
     steps = pd.DataFrame(np.log((after + 0.5) / (before + 0.5)).T)
@@ -142,9 +144,7 @@ def _short_periods(before: Floats, after: Floats, year: int, sds: float) -> Ints
     chance = np.sqrt(2 / (before[:, ::-1][:, :_MOST_SUSPECTED] + 0.5))
     sd = np.fmax(1.5 * past.abs().median().to_numpy()[:, None], chance)
     worst = past.quantile(0.02).to_numpy()
-    is_far: Bools = (latest[:, 0] < np.minimum(-sds * sd[:, 0], 1.3 * worst)) & (
-        latest[:, 0] < np.log(0.8 if year else 0.65)
-    )
+    is_far: Bools = (latest[:, 0] < np.minimum(-sds * sd[:, 0], 1.3 * worst)) & (latest[:, 0] < np.log(most))
     is_short = (latest < -2.5 * sd) & (latest < np.log(0.93))
     return is_far * np.cumprod(is_short, axis=1).sum(axis=1)
 

@@ -109,6 +109,10 @@ REPORTED = Words(
 VINTAGE = Words(
     "vintage asof snapshot issue issued version published download downloaded", alone="referencedate dataasof"
 )
+DISEASE = Words(
+    "disease diseases pathogen condition diagnosis cause syndrome infection organism indicator outcome krankheit "
+    "erreger enfermedad doenca agravo maladie malattia"
+)
 ENDING = Words("end ending ended weekend weekending fin fim ende")
 
 _UNKNOWN = re.compile(

@@ -24,6 +24,7 @@ Question = Literal["risk", "exposure", "spread", "baseline"]
 
 EXTRAS = {
     "season": "The same rise and fall through every year.",
+    "weekday": "A level for each day of the week, in daily data.",
     "trend": "A steady rise or fall over the whole study.",
     "region_level": "A lasting level for each region, partly shared with its neighbours.",
     "shared_trend": "A smooth curve over time that all regions follow.",

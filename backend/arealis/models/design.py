@@ -1,6 +1,6 @@
 """The fixed effects: intercept, covariates, season and trend."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from arealis.models.covariates import check_known, covariate_at
 from arealis.models.families.base import Family
 from arealis.models.parameters import PriorBook
 from arealis.panel import Panel
-from arealis.season import harmonics, has_full_year, season_of
+from arealis.season import WEEKDAYS, harmonics, has_full_year, season_of
 from arealis.spec import Covariate
 
 
@@ -18,13 +18,14 @@ class Design:
     """Columns are standardised over the cells with data; `to_given_units` turns their coefficients back.
 
     `source` is the panel as read. `family.panel` may start later, when a covariate looks back.
+    `calendar` names the extras that are wanted of season, weekday and trend.
     """
 
     def __init__(
-        self, source: Panel, family: Family, covariates: list[Covariate], season: bool, trend: bool, centred: bool
+        self, source: Panel, family: Family, covariates: list[Covariate], calendar: Container[str], centred: bool
     ) -> None:
         self._source, self._family, self._timeline = source, family, family.panel.timeline
-        self._covariates, self._season, self._trend, self._centred_trend = covariates, season, trend, centred
+        self._covariates, self._calendar, self._centred_trend = covariates, calendar, centred
         self._lead_in = source.timeline.times[len(source.timeline) - len(self._timeline)]
         for covariate in covariates:
             check_known(source, covariate.column)
@@ -83,10 +84,16 @@ class Design:
                     yield f"{covariate.name}:{name}", values * is_in
             else:
                 yield covariate.name, values
-        if self._season:
+        if "weekday" in self._calendar:
+            if self._timeline.frequency != "day":
+                raise InputError("The extra 'weekday' needs daily data. Leave it out.")
+            weekdays = np.array([start.weekday() for start in self._timeline.at_times(times).starts])
+            for day in sorted({start.weekday() for start in self._timeline.starts})[1:]:
+                yield f"season:{WEEKDAYS[day]}", everywhere * (weekdays == day)
+        if "season" in self._calendar:
             for name, wave in self._season_columns(times):
                 yield f"season:{name}", everywhere * wave
-        if self._trend:
+        if "trend" in self._calendar:
             ramp = self.centred_time(times) if self._centred_trend else (times + 1) / (self._timeline.times[-1] + 1)
             yield "trend", everywhere * ramp
 

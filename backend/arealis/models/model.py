@@ -43,7 +43,7 @@ class Model:
         extras = [extra for extra in spec.extras if extra not in entry.includes]
         own_trend = "trend" in entry.includes and len(self.panel.timeline) > 1
         self.design = Design(
-            source, self.family, spec.covariate_terms, "season" in extras, own_trend or "trend" in extras, own_trend
+            source, self.family, spec.covariate_terms, [*extras, "trend"] if own_trend else extras, own_trend
         )
         self.priors = PriorBook(spec, entry.priors, self.family.scale_limit)
         self.coefficient_prior = self.design.prior(self.priors)
@@ -145,10 +145,13 @@ class Model:
     def _fixed(self, draws: Draws, regions: Ints) -> Floats:
         """With the doubt about completeness that a period's regions share, which no datum can tell from their risk."""
         fixed = np.tensordot(draws.beta, self.design.columns[:, regions], 1).astype(np.float32)
-        if self.panel.shared_doubt is not None:
-            errors = np.random.default_rng([self.spec.sampler.seed, len(draws)]).standard_normal(len(draws))
-            fixed += errors[:, None, None] * self.panel.shared_doubt[regions]
-        return fixed
+        return fixed if self.panel.shared_doubt is None else fixed + self.shared_errors(draws, regions)
+
+    def shared_errors(self, draws: Draws, regions: Ints) -> Floats:
+        """(draws, regions, periods): that doubt's part of eta."""
+        errors = np.random.default_rng([self.spec.sampler.seed, len(draws)]).standard_normal(len(draws), np.float32)
+        doubt = np.zeros(self.panel.shape) if self.panel.shared_doubt is None else self.panel.shared_doubt
+        return errors[:, None, None] * doubt[regions].astype(np.float32)
 
     def eta_parts(self, draws: Draws, regions: Ints) -> tuple[Floats, list[Floats]]:
         """The fixed part of eta and each term's, all (draws, regions, periods)."""

@@ -13,7 +13,7 @@ from arealis.panel import Panel
 from arealis.season import PERIODS_A_YEAR
 from arealis.spec import Priors, Spec
 
-_FEWEST_PERIODS_FOR_CURVES = 8
+_FEWEST_PERIODS_FOR_CURVES, _FEWEST_DAYS_FOR_WEEKDAYS = 8, 21
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,9 @@ def recommend(panel: Panel, spec: Spec, question: Question = "risk") -> Recommen
     if years >= 2 and not spec.extras:
         changes["extras"] = ["season"]
         reason += " The data span two years or more, so the usual yearly pattern is estimated too."
+    if panel.timeline.frequency == "day" and len(panel.timeline) >= _FEWEST_DAYS_FOR_WEEKDAYS and not spec.extras:
+        changes["extras"] = [*changes.get("extras", []), "weekday"]
+        reason += " Daily reports follow the working week, so each weekday gets a level."
     return Recommendation(spec.model_copy(update=changes), reason)
 
 

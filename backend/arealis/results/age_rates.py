@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from arealis.models import Model
-from arealis.results.groups import Pool, pool_rates
+from arealis.results.groups import Pool, pool_rates, underlying_columns
 from arealis.results.rates import rate_columns, rate_unit
 from arealis.results.summaries import summarise_skewed
 
@@ -23,6 +23,6 @@ def rate_tables(model: Model, pool: Pool) -> dict[str, pd.DataFrame]:
     keys = pd.DataFrame({"region": pool.groups.names}).merge(periods, how="cross")
     by_age = keys.merge(pd.DataFrame({"age": panel.ages.labels}), how="cross")
     return {
-        "rates": keys.assign(**pool_rates(model, pool), unit=unit),
+        "rates": keys.assign(**pool_rates(model, pool), unit=unit, **underlying_columns(model, pool)),
         "age_rates": by_age.assign(**columns, unit=unit),
     }

@@ -12,6 +12,7 @@ import pandas as pd
 import pyogrio
 import xlsxwriter
 
+from arealis.panel import Panel
 from arealis.results.spreadsheet import csv_text
 from arealis.results.store import Results
 
@@ -23,11 +24,20 @@ def _about_table(about: Mapping[str, str]) -> pd.DataFrame:
     return pd.DataFrame(about.items(), columns=["item", "value"])
 
 
+def named(table: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """With each region's name as a last column, for a person to read."""
+    if "region" not in table or "name" in table:
+        return table
+    return table.assign(
+        name=table["region"].astype(str).map(dict(zip(panel.regions, panel.names, strict=True))).fillna("")
+    )
+
+
 def write_csv_archive(fit: Results, about: Mapping[str, str], path: Path) -> None:
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("about.csv", csv_text(_about_table(about)))
         for name in fit.tables:
-            archive.writestr(f"{name}.csv", csv_text(fit.table(name)))
+            archive.writestr(f"{name}.csv", csv_text(named(fit.table(name), fit.panel)))
 
 
 def write_workbook(fit: Results, about: Mapping[str, str], path: Path) -> None:
@@ -36,7 +46,7 @@ def write_workbook(fit: Results, about: Mapping[str, str], path: Path) -> None:
     with xlsxwriter.Workbook(path, options) as book:
         bold = book.add_format({"bold": True})
         for name in ("about", *fit.tables):
-            table = _about_table(about) if name == "about" else fit.table(name)
+            table = _about_table(about) if name == "about" else named(fit.table(name), fit.panel)
             for first in range(0, max(len(table), 1), _SHEET_ROWS):
                 sheet = book.add_worksheet(f"{name} {first // _SHEET_ROWS + 1}" if first else name)
                 sheet.add_write_handler(str, type(sheet).write_string)  # text is never a formula or a link

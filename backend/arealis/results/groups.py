@@ -12,6 +12,7 @@ from arealis.errors import InputError
 from arealis.models import Model
 from arealis.panel import Panel
 from arealis.results.direct import direct_rate
+from arealis.results.occurred import own_means
 from arealis.results.posterior import Posterior
 from arealis.results.rates import (
     RATE_COLUMNS,
@@ -87,6 +88,24 @@ class Pool:
     events: Floats
     tally: Tally
     ages: ByAge | None = None
+    without_noise: "Pool | None" = None
+
+    @property
+    def underlying(self) -> "Pool":
+        """Of mu, without the noise that is each cell's own."""
+        return self.without_noise or self
+
+    @classmethod
+    def of(cls, model: Model, groups: Groups, layers: Floats, cells: Tally, strata: Tally) -> "Pool":
+        """`layers` has the events that occurred and then, if they differ, the underlying ones."""
+        ages, events = model.panel.ages, layers[0]
+        by_age = ByAge(events, groups.tally(strata), ages.weights) if ages else None
+        underlying = cls.of(model, groups, layers[1:], cells, strata) if len(layers) > 1 else None
+        return cls(groups, events.sum(axis=2) if ages else events, groups.tally(cells), by_age, underlying)
+
+    @property
+    def layers(self) -> Floats:
+        return np.stack([(pool.ages or pool).events for pool in (self, self.without_noise) if pool])
 
     @property
     def rate(self) -> Floats:
@@ -108,7 +127,13 @@ class Pool:
             return np.add.reduceat(values[..., : edges[-1]], edges[:-1], axis=-1)
 
         ages = self.ages and ByAge(total(self.ages.events), self.ages.tally.mapped(total), self.ages.weights)
-        return Pool(self.groups, total(self.events), self.tally.mapped(total), ages)
+        return Pool(
+            self.groups,
+            total(self.events),
+            self.tally.mapped(total),
+            ages,
+            self.without_noise and self.without_noise.over(edges),
+        )
 
 
 def pools(posterior: Posterior, groups: Groups, pause: Callable[[], None] = lambda: None) -> Iterator[Pool]:
@@ -119,15 +144,16 @@ def pools(posterior: Posterior, groups: Groups, pause: Callable[[], None] = lamb
         some = groups.only(chosen)
         regions = np.concatenate(some.members)
         owners = np.repeat(np.arange(len(chosen)), [len(members) for members in some.members])
-        events = np.zeros((len(draws), len(chosen), *strata.size.shape[1:]))
+        layers = np.zeros((1 + posterior.model.family.has_own_means, len(draws), len(chosen), *strata.size.shape[1:]))
         for block in draws.in_groups(len(regions), strata.size[0].size):
             pause()
             present, firsts = np.unique(owners[block], return_index=True)
             fitted = fitted_events(posterior, regions[block], strata.size)
-            for group, part in zip(present, np.split(fitted, firsts[1:], axis=1), strict=True):
-                events[:, group] += part.sum(axis=1, dtype=float)
-        by_age = ByAge(events, some.tally(strata), ages.weights) if ages else None
-        yield Pool(some, events.sum(axis=2) if ages else events, some.tally(cells), by_age)
+            drawn = [own_means(posterior, regions[block], fitted), fitted] if len(layers) > 1 else [fitted]
+            for layer, events in zip(layers, drawn, strict=True):
+                for group, part in zip(present, np.split(events, firsts[1:], axis=1), strict=True):
+                    layer[:, group] += part.sum(axis=1, dtype=float)
+        yield Pool.of(posterior.model, some, layers, cells, strata)
 
 
 def position_of(panel: Panel, period: str) -> int:
@@ -181,6 +207,12 @@ def pool_rates(model: Model, pool: Pool, periods: Floats | int = 1) -> dict[str,
         },
         **standard_column(model),
     }
+
+
+def underlying_columns(model: Model, pool: Pool) -> dict[str, Floats]:
+    rate = summarise_skewed(pool.underlying.rate)
+    per = model.spec.report.per if pool.tally.population.any() else np.nan
+    return {"underlying": per * rate.mean, "underlying_lower": per * rate.lower, "underlying_upper": per * rate.upper}
 
 
 def standard_column(model: Model) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from arealis.arrays import Floats, Ints
+from arealis.arrays import Bools, Floats, Ints
 from arealis.errors import InputError
 from arealis.models import Draws, Model
 
@@ -19,6 +19,7 @@ Found = TypeVar("Found")
 class Posterior:
     model: Model
     draws: Draws
+    withheld: Bools | None = None  # (regions, periods): the cells whose own counts no rate may follow
 
     def blocks(self, times: int | None = None) -> Iterator["Block"]:
         return (Block(self, regions) for regions in self.model.region_blocks(self.draws, times))

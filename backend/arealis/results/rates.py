@@ -18,7 +18,7 @@ from arealis.results.summaries import Summary
 from arealis.spec import Spec
 from arealis.timeline import Timeline
 
-LEAST_PRECISION, LEAST_POPULATION = 1, 1000
+LEAST_PRECISION = 1
 _NEARLY_FINAL = 0.9
 _NOBODY = 1e-9  # stands in for an age's population of 0, so that the age still has a rate to standardise
 NOT_COUNTS = "The outcome is not a count, so it has no events to add up. The table `cells` has its fitted values."
@@ -27,7 +27,7 @@ RATE_COLUMNS = columns(
     nothing="region period population unit standard provisional",
     count="observed crude borrowed_events",
     count_by_age="direct direct_lower direct_upper",
-    estimate="rate lower upper relative_precision",
+    estimate="rate lower upper relative_precision underlying underlying_lower underlying_upper",
     reliable="reliable",
     borrowed="mostly_borrowed",
 )
@@ -51,6 +51,15 @@ def rate_unit(timeline: Timeline, spec: Spec) -> str:
     if is_in_years(timeline) or "".join(words) in ("personyears", "pyears", "pyrs"):
         return f"{per} person-years"
     return f"{per} a {'period' if timeline.frequency == 'other' else timeline.frequency}"
+
+
+def least_population(spec: Spec) -> int:
+    """Under this a rate is unreliable. The usual 1,000 is meant for mortality, and would hide most rates per birth."""
+    if spec.report.least_population is not None:
+        return spec.report.least_population
+    column = spec.columns.population or ""
+    is_trials = vocabulary.TRIALS.spell(column) and not vocabulary.AMOUNT.spell(column)
+    return 100 if is_trials or spec.outcome_kind == "count out of trials" else 1000
 
 
 def standard_in_words(panel: Panel, spec: Spec) -> str:
@@ -172,7 +181,7 @@ def rate_columns(model: Model, events: Summary, tally: Tally, periods: Floats | 
         "upper": events.upper * to_rate,
         "crude": np.where(is_whole, tally.observed * to_rate, np.nan),
         "reliable": (precision >= LEAST_PRECISION)
-        & (population / periods >= LEAST_POPULATION)
+        & (population / periods >= least_population(model.spec))
         & (tally.informative > 0)
         & (tally.incomplete <= tally.cells / 2),
         "relative_precision": precision,

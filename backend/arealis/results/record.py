@@ -21,7 +21,7 @@ class Grain(Enum):
     PARAMETER = auto()  # `name`, which may end in a region
     REGION = auto()
     CELL = auto()  # `region` and `period`; an empty region is the whole map
-    SERIES = auto()  # a cell, with estimates that are plain sums over its region's other cells
+    SERIES = auto()  # a region or a cell, with estimates that are plain sums over the region's counts
     AGE = auto()  # an age group of a cell
     PERIOD = auto()  # of the whole map
     STEP = auto()  # a region's change `from` one period `to` another
@@ -86,6 +86,8 @@ class Table:
     why_absent: Callable[[Any], str | None] = lambda store: None
     by_block: bool = False
     """A stage's tables that are made a few regions at a time share one pass over the draws."""
+    of_own_means: bool = False
+    """Its rates follow each cell's own count, so a fit that withholds makes it again without the withheld ones."""
     listed: bool = True
     """False for one that only views and comparisons read."""
     if_failed: tuple[str, str] | None = None

@@ -96,7 +96,7 @@ def run_fit(
             for stage, progress in _AFTER_SAMPLING.items():
                 progress = replace(progress, min_ess=summary.min_ess, max_r_hat=summary.max_r_hat, previewed=previewed)
                 watch([partial(stages.run, stage, fitting)], partial(report, progress), stopped)
-            watch([data.result], partial(report, progress), stopped)
+                watch([data.result], partial(report, progress), stopped)  # the stages after the maps read its tables
         except BaseException:
             stopped.set()
             wait([data], timeout=0.5)

@@ -18,7 +18,7 @@ from arealis.files import once_released
 from arealis.panel import Panel
 from arealis.results import criteria, diagnostics
 from arealis.results.held_out.verdicts import held_out_totals
-from arealis.results.record import TABLES, Stage, tables_of
+from arealis.results.record import TABLES, Grain, Stage, tables_of
 from arealis.results.store import STAGES_FILE, SUMMARY_FILE, FitStore, Fitting
 from arealis.results.summary import FitSummary
 
@@ -67,7 +67,10 @@ class Stages:
         if stage in self.ready:
             return
         store, failures = FitStore(self.folder, self.summary, fitting=fitting), []
-        needs = {record.name: record.needs for record in tables_of(stage)}
+        # A table that is derived from others comes after them all.
+        records = sorted(tables_of(stage), key=lambda record: record.grain is Grain.DERIVED)
+        plain = tuple(record.name for record in records if record.grain is not Grain.DERIVED)
+        needs = {record.name: record.needs if record.name in plain else (*record.needs, *plain) for record in records}
         for name in needs:  # of an attempt that was cut short
             store.path_of(name).unlink(missing_ok=True)
         for name in filter(needs.__contains__, TopologicalSorter(needs).static_order()):

@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from arealis.arrays import Floats
+from arealis.arrays import Bools, Floats
 from arealis.errors import InputError, NotReadyError, UnavailableError
-from arealis.models import Draws, Model, Tuning, without_lead_in
+from arealis.models import Draws, Model, Tuning, family_of, without_lead_in
 from arealis.panel import Panel
 from arealis.results.posterior import Block, Posterior
 from arealis.results.provisional import provisional_rows
@@ -92,6 +92,7 @@ class FitStore(Results):
         self.folder, self.pending, self.fitting = folder, pending, fitting
         self.summary, self.withhold_below = summary.withholding(None), summary.spec.report.withhold_below
         self._kept: dict[Any, Any] = {}
+        self._withheld: Bools | None = None
         self._turns: dict[Any, threading.Lock] = defaultdict(threading.Lock)
 
     @classmethod
@@ -127,7 +128,7 @@ class FitStore(Results):
     def posterior(self) -> Posterior:
         if "maps" in self.pending:
             raise NotReadyError("This is not ready yet: the model is still being fitted.")
-        return Posterior(self.model, Draws.open(self.folder / "draws", self.model.stored_names))
+        return Posterior(self.model, Draws.open(self.folder / "draws", self.model.stored_names), self._withheld)
 
     def pause(self) -> None:
         """Long work calls this now and then, so that a fit can be cancelled."""
@@ -146,7 +147,16 @@ class FitStore(Results):
         return self.folder / "tables" / f"{name}.parquet"
 
     def is_stored(self, name: str) -> bool:
-        return TABLES[name].stage not in self.pending and self.path_of(name).exists()
+        is_remade = self._withheld is not None and TABLES[name].of_own_means
+        return TABLES[name].stage not in self.pending and not is_remade and self.path_of(name).exists()
+
+    def blind_to(self, cells: Bools) -> "FitStore":
+        """The same fit, with rates that do not follow the counts of these cells."""
+        if not family_of(self.spec).has_own_means:
+            return self
+        blind = FitStore(self.folder, self.summary, self.pending)
+        blind._withheld, blind._kept["original"] = cells, self  # a temporary folder lasts as long as its store
+        return blind
 
     def why_absent(self, name: str) -> str | None:
         if self.is_stored(name):

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from arealis.arrays import Bools, Floats, Ints
 from arealis.errors import UnavailableError
@@ -55,6 +56,21 @@ def _slope_weights(years: Floats, seasons: Ints, known: Bools) -> Floats:
     return centred / np.where(spans_years, (centred**2).sum(axis=1, keepdims=True), np.nan)
 
 
+def _misfit(levels: Floats, weights: Floats, years: Floats, seasons: Ints, known: Bools, draws: int) -> Floats:
+    """(draws, groups): the error in a slope that comes of the rate's scatter about its line, by a sandwich over years.
+
+    A short study has too few years, and is taken by the half-year.
+    """
+    in_season = (seasons[:, None] == np.unique(seasons)).astype(float)
+    residuals = levels - ((known * levels) @ in_season / np.maximum(known @ in_season, 1)) @ in_season.T
+    blocks = np.unique(np.floor((years - years[0]) * (1 if np.ptp(years) >= 4 else 2) + 1e-6), return_inverse=True)[1]
+    if (count := blocks.max() + 1) < 3:
+        return np.zeros((draws, len(levels)))
+    sums = (weights * residuals) @ (blocks[:, None] == np.arange(count))
+    errors = stdtrit(count - 2, (np.random.default_rng(0).permutation(draws) + 0.5) / draws)
+    return errors[:, None] * np.sqrt((sums**2).sum(axis=1) * count / (count - 2))
+
+
 def trends(timeline: Timeline, pools: Iterable[Pool], first: int, last: int) -> pd.DataFrame:
     """Of the rate, which is standardised in a fit by age, or, in data with no populations, of the relative risk."""
     if reason := why_no_trend(timeline, first, last):
@@ -63,10 +79,17 @@ def trends(timeline: Timeline, pools: Iterable[Pool], first: int, last: int) -> 
     years, seasons = _years(timeline)[span], _seasons(timeline)[span]
     for pool in pools:
         known = pool.tally.exposure[:, span] > 0
-        log_rates = np.log(np.where(known, pool.rate[..., span], 1))
-        slopes = np.einsum("dgt,gt->dg", log_rates, _slope_weights(years, seasons, known))
+        log_rates, weights = (
+            np.log(np.where(known, pool.underlying.rate[..., span], 1)),
+            _slope_weights(years, seasons, known),
+        )
+        slopes = np.einsum("dgt,gt->dg", log_rates, weights)
+        middle = summarise(slopes).median
+        slopes = slopes + _misfit(
+            log_rates.mean(axis=0) - middle[:, None] * years, weights, years, seasons, known, len(slopes)
+        )
         slope = summarise(slopes)
-        percent, lower, upper = 100 * np.expm1([slope.median, slope.lower, slope.upper])
+        percent, lower, upper = 100 * np.expm1([middle, slope.lower, slope.upper])
         columns = {
             pool.groups.key: pool.groups.names,
             "start": timeline.labels[first],

@@ -150,6 +150,7 @@ class _Rows:
     limit: int | None
     offset: int
     bom: bool
+    names: bool
 
     def _matching(self, frame: pd.DataFrame, table: str) -> pd.DataFrame:
         filters = (
@@ -202,8 +203,9 @@ async def _rows(
     limit: Annotated[int | None, Query(ge=1, le=2**31 - 1)] = None,
     offset: _Offset = 0,
     bom: Bom = False,
+    names: Annotated[bool, Query(description="Add each region's name.")] = False,
 ) -> _Rows:
-    return _Rows(request, format, region or [], period or [], part, limit, offset, bom)
+    return _Rows(request, format, region or [], period or [], part, limit, offset, bom, names)
 
 
 Rows = Annotated[_Rows, Depends(_rows)]

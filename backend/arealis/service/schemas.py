@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from arealis.intake import Intake, MendableError
 from arealis.models import Stage
+from arealis.results.naming import counted, place
 from arealis.results.record import STAGES
 from arealis.results.record import Stage as ResultStage
 from arealis.service.records import DatasetRecord, FitRecord, Status, User
@@ -99,6 +100,9 @@ class Check(Answer):
         if isinstance(reading, MendableError):
             finding = Finding(level="error", code=reading.key or "bad_input", message=str(reading))
             return Check(usable=False, problem=str(reading), findings=[finding], **common)
+        offer["subject"] = {
+            name: guess(reading.panel, reading.spec) for name, guess in (("counted", counted), ("place", place))
+        }
         return Check(
             usable=True,
             problem=None,

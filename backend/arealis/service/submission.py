@@ -73,7 +73,7 @@ def _store_input(dataset: StoredDataset, fit: FitRecord, intake: Intake) -> None
 def _name(dataset: DatasetRecord, panel: Panel, spec: Spec) -> str:
     """A data set's own name stands, unless it is only that of its file."""
     file_stem = Path((dataset.files.get("table") or dataset.files["regions"])[0]).stem
-    title = naming.subject(panel, file_stem, spec.map.built_in) if dataset.name == file_stem else dataset.name
+    title = naming.subject(panel, file_stem, spec) if dataset.name == file_stem else dataset.name
     return naming.analysis_name(f"{title[:160]} ({spec.model})", panel)
 
 

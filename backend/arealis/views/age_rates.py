@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from arealis import wording
 from arealis.errors import InputError
-from arealis.views import parts, rates, scales, wording
+from arealis.views import parts, rates, scales
 from arealis.views.document import Control, Map, Statement, Table
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -73,7 +74,7 @@ def beside_map(study: Study, state: ViewState) -> list[Table | Statement]:
     when = f"age {age}, {study.periods[study.period_index(state.period)]}"
     text = (
         f"Fitted events at age {age}, {rates.unit(study)} at that age. Each estimate borrows from the region's other "
-        f"ages, its neighbours and the periods around it. Each age has its own colours. {rates.RELIABILITY}"
+        f"ages, its neighbours and the periods around it. Each age has its own colours. {rates.reliability(study)}"
     )
     return [rates.ranked_table(study, _rows(study, state, age), when), Statement(title="How to read this", text=text)]
 

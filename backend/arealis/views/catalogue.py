@@ -61,12 +61,8 @@ def _completed(study: Study, name: str, state: ViewState, view: View) -> View:
         view.search = study.region_control("region", "Find a region", state.region)
         if state.region:
             view.selected = study.region_index(state.region)
-            rest = (
-                region.region_panel(study, state)
-                if name in _WITH_REGION_PANEL and shown.name != "pooled"
-                else view.side
-            )
-            view.side = [_reading(study, shown, view.selected), *rest]
+            panel = region.region_panel(study, state) if name in _WITH_REGION_PANEL and not shown.picks else []
+            view.side = [_reading(study, shown, view.selected), *panel, *view.side]
     for blocks in (view.main, view.side, view.below):
         blocks[:] = [marked(study, block) for block in blocks]
     return view

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Bools, Floats
 from arealis.errors import InputError, UnavailableError
 from arealis.results.tables.gradients import calendar_transitions
-from arealis.views import parts, scales, trends, wording
+from arealis.views import parts, scales, trends
 from arealis.views.document import Control, Heatmap, Key, Legend, Map, SmallMap, SmallMaps, Statement, Table, View
 from arealis.views.record import FigureMaker, figure
 from arealis.views.state import ViewState

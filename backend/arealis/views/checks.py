@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from arealis import wording
 from arealis.arrays import Bools, Floats
 from arealis.diagnostics import Diagnostic
 from arealis.errors import NotReadyError, UnavailableError
 from arealis.results import LARGE_COUNT, held_out_verdicts
-from arealis.views import parts, scales, wording
+from arealis.views import parts, scales
 from arealis.views.document import Axis, Block, Chart, Fold, Series, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -158,7 +159,7 @@ def observed_against_fitted(study: Study, state: ViewState) -> Chart:
     ticks = None
     if study.models_counts:  # a square-root scale gives small and large counts a like scatter
         top = max(observed.max(), fitted.max(), 1)
-        rounded = sorted({0.0, *(scales.round_number(top * share) for share in (0.01, 0.06, 0.2, 0.45, 0.9))})
+        rounded = sorted({0.0, *(wording.round_number(top * share) for share in (0.01, 0.06, 0.2, 0.45, 0.9))})
         ticks = [(np.sqrt(count), f"{count:,g}") for count in rounded]
         observed, fitted = np.sqrt(observed), np.sqrt(fitted)
     ends = parts.numbers([min(observed.min(), fitted.min()), max(observed.max(), fitted.max())])

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from arealis import wording
 from arealis.intake import Intake
-from arealis.views import parts, scales, wording
+from arealis.views import parts, scales
 from arealis.views.document import Heatmap, Key, Legend, Map, View
 from arealis.views.subject import Subject
 

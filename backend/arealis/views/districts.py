@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from arealis import wording
 from arealis.errors import InputError, UnavailableError
 from arealis.results.groups import span_edges
-from arealis.views import parts, pooling, rates, scales, wording
+from arealis.views import parts, pooling, rates, scales
 from arealis.views.document import Block, Control, Key, Map, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState

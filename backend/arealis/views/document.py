@@ -28,6 +28,7 @@ class Figure(BaseModel):
     name: str  # under which it can be asked for again, or saved
     title: str
     subtitle: str = ""
+    asked: dict[str, str] = {}  # what it was drawn with, beyond the view's address
 
 
 class Map(Figure):

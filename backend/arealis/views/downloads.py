@@ -11,7 +11,7 @@ from arealis.results import csv_text, exports
 from arealis.views import districts, withheld
 from arealis.views.catalogue import FIGURES, build_figure
 from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
-from arealis.views.report import report_html
+from arealis.views.report import region_html, report_html
 from arealis.views.state import ViewState
 from arealis.views.study import Context, Study, file_name
 
@@ -40,7 +40,7 @@ def export(name: str, media_type: str, title: str = "", about: str = "") -> Call
     return define
 
 
-@export("report.html", "text/html", "Report", "Findings, maps and methods in one web page that prints well.")
+@export("report.html", "text/html", "Report", "A two-page briefing, then tables and methods, in one web page.")
 def _report(study: Study, context: Context, state: ViewState, path: Path) -> None:
     context = replace(context, findings=withheld.data_findings(study, context.findings))
     path.write_text(report_html(study, context, state), encoding="utf-8")
@@ -69,14 +69,23 @@ def _draws(study: Study, context: Context, state: ViewState, path: Path) -> None
     exports.write_draws(study.results, _about(study, context), path)
 
 
+@export("region.html", "text/html")
+def _region(study: Study, context: Context, state: ViewState, path: Path) -> None:
+    path.write_text(region_html(study, context, state), encoding="utf-8")
+
+
 @export("pooled.csv", "text/csv")
 def _pooled(study: Study, context: Context, state: ViewState, path: Path) -> None:
-    path.write_text(csv_text(districts.pooled_table(study, state)), encoding="utf-8", newline="")
+    path.write_text(
+        csv_text(exports.named(districts.pooled_table(study, state), study.panel)), encoding="utf-8", newline=""
+    )
 
 
 @export("contrast.csv", "text/csv")
 def _contrast(study: Study, context: Context, state: ViewState, path: Path) -> None:
-    path.write_text(csv_text(districts.contrast_table(study, state)), encoding="utf-8", newline="")
+    path.write_text(
+        csv_text(exports.named(districts.contrast_table(study, state), study.panel)), encoding="utf-8", newline=""
+    )
 
 
 def _picture(name: str, kind: PictureFormat, study: Study, context: Context, state: ViewState, path: Path) -> None:

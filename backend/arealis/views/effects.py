@@ -5,8 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.errors import InputError, UnavailableError
-from arealis.views import change, parts, scales, structure, wording
+from arealis.results import coefficients
+from arealis.views import change, parts, scales, structure
 from arealis.views.document import Axis, Block, Chart, Control, Key, Map, Series, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -31,34 +33,18 @@ def _covariate(study: Study, state: ViewState) -> str | None:
 
 def _increments(study: Study, state: ViewState) -> dict[str, float]:
     """Per covariate, the rise whose effect is shown: as asked, or a round number near its standard deviation."""
-    increments = {}
-    for term in study.spec.covariate_terms:
-        usual = scales.round_number(float(np.nanstd(study.panel.covariates[term.column])) * max(term.sum_over, 1))
-        increments[term.name] = study.spec.report.increments.get(term.name, usual)
+    increments = coefficients.usual_increments(study.results)
     if state.increment and (name := _covariate(study, state)):
         increments[name] = state.increment
     return increments
 
 
 def effect_word(study: Study) -> str:
-    return study.family.words.effect or f"Change in {study.panel.outcome_name}"
+    return coefficients.effect_word(study.results)
 
 
-def coefficients(study: Study, state: ViewState) -> pd.DataFrame:
-    """label, covariate, and median, lower, upper in the units shown, for every coefficient but the intercept."""
-    table, increments = study.table("parameters"), _increments(study, state)
-    rows = []
-    for row in table[table["name"].str.startswith("beta[") & (table["name"] != "beta[intercept]")].itertuples():
-        term = row.name[len("beta[") : -1]
-        owners = [name for name in increments if term == name or term.startswith((f"{name}:", f"{name},"))]
-        increment = increments[max(owners, key=len)] if owners else 1.0
-        median, (lower, upper) = row.median * increment, sorted((row.lower * increment, row.upper * increment))
-        values = np.exp(np.clip([median, lower, upper], -50, 50)) if study.models_counts else (median, lower, upper)
-        label = f"{term}, per {increment:g}" if owners else term.removeprefix("season:")
-        rows.append((row.name, label, bool(owners), *values))
-    return pd.DataFrame(rows, columns=["name", "label", "covariate", "median", "lower", "upper"]).astype(
-        {"name": str, "covariate": bool}
-    )
+def _coefficients(study: Study, state: ViewState) -> pd.DataFrame:
+    return coefficients.coefficients(study.results, _increments(study, state))
 
 
 def _forest(study: Study, table: pd.DataFrame, name: str, title: str) -> Chart:
@@ -89,7 +75,7 @@ def _forest(study: Study, table: pd.DataFrame, name: str, title: str) -> Chart:
 
 @figure("effects", section="Effects")
 def forest_plot(study: Study, state: ViewState) -> Chart:
-    table = coefficients(study, state)
+    table = _coefficients(study, state)
     if not table["covariate"].any():
         raise UnavailableError("This model has no covariates. Add some under 'Run again with changes'.")
     return _forest(study, table[table["covariate"]], "effects", "Effects of the covariates")
@@ -97,7 +83,7 @@ def forest_plot(study: Study, state: ViewState) -> Chart:
 
 @figure("season")
 def season_plot(study: Study, state: ViewState) -> Chart:
-    table = coefficients(study, state)
+    table = _coefficients(study, state)
     # The weights of weekly and daily harmonics mean nothing one by one.
     table = table[~table["covariate"] & ~table["name"].str.contains(r"season:(?:sin|cos)")]
     if table.empty:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from arealis import wording
 from arealis.errors import InputError, UnavailableError
 from arealis.results.events import Event, Source, events_in, why_no_signals
+from arealis.results.findings import events as words
 from arealis.surveillance.outbreaks import history_caveat
-from arealis.views import outbreaks, scales, signals, wording
+from arealis.views import outbreaks, scales, signals
 from arealis.views.document import Block, Chart, Key, Legend, Map, Move, Statement, Table
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -13,7 +15,7 @@ from arealis.views.study import Study
 
 _NOTHING = Key(label="Nothing detected", colour=scales.BLUE_RED[4])
 _NO_DATA = Key(label="No data", colour=scales.NO_VALUE)
-_MOST_LISTED, _MOST_FINDINGS = 50, 3
+_MOST_LISTED, _MOST_REPORTED, _MOST_CHARTS = 50, 15, 2
 
 
 def _key(study: Study, event: Event, ongoing: bool) -> Key:
@@ -34,11 +36,15 @@ def all_of(study: Study) -> list[Event]:
 
 
 def what(study: Study, event: Event) -> str:
-    return outbreaks.noun(study).capitalize() if event.source == "outbreak" else signals.shape(event.lead)
+    return words.what(study.facts, event)
 
 
 def where(study: Study, event: Event) -> str:
-    return "Whole map" if event.is_whole_map else study.places(event.rows, 1 + (len(event.rows) == 2))
+    return (
+        wording.sentence(study.facts.place)
+        if event.is_whole_map
+        else study.places(event.rows, 1 + (len(event.rows) == 2))
+    )
 
 
 def move_to(event: Event) -> Move:
@@ -53,8 +59,8 @@ def move_to(event: Event) -> Move:
 
 
 def statement(study: Study, event: Event) -> Statement:
-    said = (outbreaks.statement if event.source == "outbreak" else signals.statement)(study, event)
-    return said.model_copy(update={"link": "See the counts", "move": move_to(event)})
+    said = words.of_event(study.facts, event)
+    return Statement(title=said.title, text=said.text, link="See the counts", move=move_to(event))
 
 
 def _chart(study: Study, event: Event, region: str | None) -> Chart:
@@ -106,7 +112,7 @@ def by_region(study: Study) -> dict[str, list[Event]]:
 
 
 def in_brief(study: Study, event: Event) -> str:
-    amounts = outbreaks.amounts(event.rows) if event.source == "outbreak" else signals.amounts(study, event.rows)
+    amounts = words.amounts(study.facts, event.source, event.rows)
     return f"{what(study, event)}, {study.when(event)}: {amounts}"
 
 
@@ -164,7 +170,7 @@ def none_found(study: Study) -> Statement:
     return Statement(title=f"No {sought(study)} was detected", text=text)
 
 
-def ranked_table(study: Study) -> Table:
+def ranked_table(study: Study, most: int = _MOST_LISTED) -> Table:
     def size(event: Event) -> str:
         observed, compared = (
             event.counted[["observed", "usual" if event.source == "outbreak" else "expected"]].to_numpy().T
@@ -172,16 +178,15 @@ def ranked_table(study: Study) -> Table:
         if np.isnan(observed).any():
             return "Withheld"
         if event.source == "outbreak":
-            return f"{observed.sum():,.0f}, usual {outbreaks.usual_in_words(compared.sum())}"
+            return f"{observed.sum():,.0f}, usual {words.usual_in_words(compared.sum())}"
         seen, predicted = (observed.sum(), compared.sum()) if study.models_counts else (observed[0], compared[0])
         return f"{wording.amount(round(seen) if study.models_counts else seen)}, predicted {wording.number(predicted)}"
 
     events = all_of(study)
-    shown, note = events[:_MOST_LISTED], "Ongoing first, then the largest excess"
+    shown, note = events[:most], "Ongoing first, then the largest excess"
     return Table(
         title=wording.counted(len(events), "event"),
-        subtitle=note
-        + (f". The first {_MOST_LISTED} are listed; the exports have all" if len(events) > len(shown) else ""),
+        subtitle=note + (f". The first {most} are listed; the exports have all" if len(events) > len(shown) else ""),
         columns=["Where", "What and when", "Observed"],
         rows=[[where(study, event), f"{what(study, event)}, {study.when(event)}", size(event)] for event in shown],
         moves=[move_to(event) for event in shown],
@@ -225,19 +230,6 @@ def below(study: Study, state: ViewState) -> list[Block]:
     return [outbreaks.by_region(study, event)] if event and event.source == "outbreak" and len(event.rows) > 1 else []
 
 
-def findings(study: Study) -> list[Statement]:
-    move: Move = {"view": "outliers", "show": None, "signal": None, "outbreak": None}
-    events = [event for event in all_of(study) if not event.is_relative]
-    if not events:
-        return [none_found(study).model_copy(update={"link": "See signals", "move": move})]
-    return [statement(study, event) for event in events[:_MOST_FINDINGS]]
-
-
 def report_blocks(study: Study) -> list[Block]:
-    charts = [_chart(study, event, None) for event in all_of(study)[:_MOST_FINDINGS]]
-    return [
-        event_map(study, ViewState()),
-        ranked_table(study) if charts else none_found(study),
-        *charts,
-        meaning(study),
-    ]
+    charts = [_chart(study, event, None) for event in all_of(study)[:_MOST_CHARTS] if not event.is_relative]
+    return [ranked_table(study, _MOST_REPORTED) if all_of(study) else none_found(study), *charts, meaning(study)]

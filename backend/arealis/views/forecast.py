@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Floats
 from arealis.errors import UnavailableError
 from arealis.results import forecaster_of
 from arealis.results.forecasts import Forecaster, hub_caution, periods_after
 from arealis.timeline import Timeline
-from arealis.views import nowcasts, parts, rates, scales, wording
+from arealis.views import nowcasts, parts, rates, scales
 from arealis.views.document import Axis, Block, Chart, Control, Files, Key, Map, Series, Statement, Table, Tone, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState

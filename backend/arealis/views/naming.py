@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
-from arealis.intake.maps import built_in
+from arealis import wording
 from arealis.panel import Panel
+from arealis.results.naming import WHOLE_MAP, place
 from arealis.results.rates import is_numbered
-from arealis.views import wording
+from arealis.spec import Spec
 
 _SAYS_NOTHING = re.compile(r"(table|data|export|sheet|book|regions|map|observed|obs|counts?|values?|outcome|.)?[\d ]*")
 _SAYS_LITTLE = ("cases", "events", "rate", "number", "total")
@@ -38,9 +39,10 @@ def years(panel: Panel) -> str:
     return " to ".join(dict.fromkeys([labels[0][:4], re.findall(r"\d{4}", labels[-1])[-1]]))
 
 
-def subject(panel: Panel, file_stem: str, built_in_map: str | None = None) -> str:
-    place = built_in.area(built_in_map, panel.regions) if built_in_map else _place(panel)
-    return f"{_outcome(panel, file_stem)} in {place}"
+def subject(panel: Panel, file_stem: str, spec: Spec) -> str:
+    """In the analyst's words, where the spec has them."""
+    what = wording.sentence(spec.report.counted) if spec.report.counted else _outcome(panel, file_stem)
+    return f"{what} in {_place(panel) if (where := place(panel, spec)) == WHOLE_MAP else where}"
 
 
 def analysis_name(title: str, panel: Panel) -> str:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from arealis import wording
 from arealis.errors import UnavailableError
 from arealis.results.events import Event, Source
-from arealis.views import events, scales, wording
+from arealis.views import events, scales
 from arealis.views.document import Block, Key, Statement, Table, View
 from arealis.views.state import ViewState
 from arealis.views.study import Study

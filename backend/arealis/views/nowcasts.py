@@ -5,8 +5,9 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.errors import UnavailableError
-from arealis.views import parts, scales, wording
+from arealis.views import parts, scales
 from arealis.views.document import Axis, Block, Chart, Control, Key, Map, Series, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
@@ -103,7 +104,7 @@ def nowcast_chart(study: Study, state: ViewState) -> Chart:
     x, y = parts.numbers(panel.timeline.times[shown]), parts.numbers(counts[shown])
     return Chart(
         name="nowcast-curve",
-        title=f"Nowcast for {study.names[study.region_index(state.region)] if state.region else 'the whole map'}",
+        title=f"Nowcast for {study.names[study.region_index(state.region)] if state.region else study.facts.place}",
         subtitle="With its 95% band",
         x=parts.time_axis(panel.timeline, shown),
         y=Axis(title=panel.outcome_name, reference=0),

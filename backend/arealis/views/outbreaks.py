@@ -1,12 +1,13 @@
-"""An outbreak in words, as an epidemic curve and by region; and any region's counts against its usual level."""
+"""An outbreak as an epidemic curve and by region; and any region's counts against its usual level."""
 
 import numpy as np
-import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Floats
 from arealis.results.events import Event
-from arealis.views import nowcasts, parts, scales, wording
-from arealis.views.document import Axis, Chart, Series, Statement, Table
+from arealis.results.findings.events import outbreak_noun, usual_in_words
+from arealis.views import nowcasts, parts, scales
+from arealis.views.document import Axis, Chart, Series, Table
 from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
@@ -23,38 +24,7 @@ def grid(study: Study, column: str) -> Floats:
 
 
 def noun(study: Study) -> str:
-    """A high year of a chronic disease is not what an epidemiologist calls an outbreak."""
-    return "outbreak" if study.panel.timeline.frequency in ("day", "week", "month") else "excess"
-
-
-def usual_in_words(usual: float) -> str:
-    return "under 1" if usual < 0.95 else f"{usual:,.0f}"
-
-
-def amounts(rows: pd.DataFrame) -> str:
-    if rows["observed"].isna().any():
-        return "counts withheld or suppressed"
-    some = "at least " if rows[["suppressed", "provisional"]].any(axis=None) else ""
-    return f"{some}{rows['observed'].sum():,.0f} against a usual {usual_in_words(rows['usual'].sum())}"
-
-
-def where(study: Study, event: Event, most: int = 3) -> str:
-    return "the whole map" if event.is_whole_map else study.places(event.rows, most)
-
-
-def statement(study: Study, event: Event) -> Statement:
-    dates, lead = study.when(event), event.lead
-    text = f"{dates[0].upper()}{dates[1:]}: {amounts(event.counted)} for the time of year"
-    if isinstance(lead["peak"], str) and lead["start"] != lead["end"]:
-        so_far = " so far" if event.ongoing else ""
-        text += f", with the peak{so_far} in {study.periods[study.period_index(lead['peak'])]}"
-    if len(event.rows) == 1 and lead["attack_rate"] >= 0:
-        text += f". The attack rate is {wording.number(lead['attack_rate'])} per {study.spec.report.per:,}"
-    elif len(event.rows) > 1:
-        most = event.regions.sort_values("excess", ascending=False)[:1]
-        text += f". The largest excess is in {study.places(most)}: {amounts(most)}"
-    title = f"Ongoing {noun(study)}" if event.ongoing else noun(study).capitalize()
-    return Statement(title=f"{title}: {where(study, event)}", text=f"{text}.")
+    return outbreak_noun(study.panel.timeline.frequency)
 
 
 def _against_usual(study: Study, rows: list[int], shown: slice) -> list[Series]:
@@ -86,7 +56,7 @@ def curve(study: Study, event: Event, region: str | None) -> Chart:
     shown = parts.around(span := event.span(timeline.labels), 60 if timeline.frequency == "week" else 36)
     return Chart(
         name="outbreak",
-        title=f"{noun(study).capitalize()}: {where(study, event)}",
+        title=f"{noun(study).capitalize()}: {study.places(event.counted)}",
         subtitle=f"Shaded: {study.when(event)}",
         x=parts.time_axis(timeline, shown),
         y=Axis(title=study.panel.outcome_name),
@@ -110,7 +80,7 @@ def usual_chart(study: Study, state: ViewState) -> Chart:
     ]
     return Chart(
         name="against-usual",
-        title=f"Against the usual level in {study.names[row] if state.region else 'the whole map'}",
+        title=f"Against the usual level in {study.names[row] if state.region else study.facts.place}",
         subtitle="One period in 1,000 passes the threshold by chance" + (f". Shaded: {noun(study)}" if spans else ""),
         x=parts.time_axis(timeline),
         y=Axis(title=study.panel.outcome_name),

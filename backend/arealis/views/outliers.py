@@ -5,8 +5,9 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.errors import NotReadyError, UnavailableError
-from arealis.views import events, parts, scales, wording
+from arealis.views import events, parts, scales
 from arealis.views.document import Axis, Block, Chart, Key, Map, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState

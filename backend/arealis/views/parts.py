@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
+from arealis import wording
 from arealis.arrays import Bools, Floats
 from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.timeline import Timeline
-from arealis.views import wording
 from arealis.views.document import Axis, Block, Control, Numbers, Series, Statement, Table
 from arealis.views.subject import Subject
 
@@ -40,6 +40,13 @@ def or_reason(make: Callable[[], Block]) -> Block:
         return make()
     except (UnavailableError, NotReadyError) as reason:
         return excuse(reason)
+
+
+def or_reasons(make: Callable[[], list[Block]]) -> list[Block]:
+    try:
+        return make()
+    except (UnavailableError, NotReadyError) as reason:
+        return [excuse(reason)]
 
 
 def chosen(options: dict[str, str], wanted: str | None) -> str:

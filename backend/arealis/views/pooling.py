@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.errors import UnavailableError
-from arealis.views import parts, rates, scales, wording
+from arealis.views import parts, rates, scales
 from arealis.views.document import Block, Control, Key, Map, Move, Statement, Table
 from arealis.views.state import ViewState
 from arealis.views.study import Study

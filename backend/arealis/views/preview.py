@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from arealis import wording
 from arealis.models import Preview
 from arealis.panel import Panel
-from arealis.views import parts, scales, wording
+from arealis.views import parts, scales
 from arealis.views.document import Key, Map, View
-from arealis.views.risk import IMPRECISE
 from arealis.views.subject import Subject
 
+_IMPRECISE = 0.26  # the relative standard error at which an interval is as wide as its estimate
 CAUTION = (
     "Preview: this map comes from the sampler's first draws, and will change. Do not act on it or publish it. "
     "Intervals, probabilities and signals come with the results."
@@ -40,7 +41,7 @@ class Previewed(Subject):
                 f"Preview: about {wording.number(float(f'{value:.2g}'))}\n{seen}"
                 for value, seen in zip(mean.tolist(), self.observations(period), strict=True)
             ],
-            hatched=parts.positions((preview.sd[:, period] > IMPRECISE * np.abs(mean)) & preview.is_risk),
+            hatched=parts.positions((preview.sd[:, period] > _IMPRECISE * np.abs(mean)) & preview.is_risk),
         )
 
     def view(self, period_label: str | None) -> View:

@@ -3,22 +3,26 @@
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Bools, Floats
 from arealis.errors import UnavailableError
 from arealis.results.direct import FEWEST_EVENTS
-from arealis.results.rates import LEAST_POPULATION, rate_unit, standard_in_words
-from arealis.views import parts, scales, wording
+from arealis.results.rates import least_population, rate_unit, standard_in_words
+from arealis.views import parts, scales
 from arealis.views.document import Axis, Chart, Course, Key, Map, Series, Slider, Statement, Table
 from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
 UNRELIABLE = Key(label="Unreliable", colour=scales.INK, style="hatch")
-RELIABILITY = (
-    f"A rate is unreliable if its interval is wider than the rate itself, under {LEAST_POPULATION:,} people are behind "
-    "it, or it has no data of its own."
-)
 _INTERVAL, DIRECT = ("rate", "lower", "upper"), ("direct", "direct_lower", "direct_upper")
+
+
+def reliability(study: Study) -> str:
+    return (
+        f"An estimate is unreliable if its interval is wider than itself, its denominator is under "
+        f"{least_population(study.spec):,}, or it has no data of its own or only very incomplete ones."
+    )
 
 
 def unit(study: Study) -> str:
@@ -89,7 +93,7 @@ def rate_map(study: Study, state: ViewState) -> Map:
     ]
     return Map(
         name="rate",
-        title=f"{noun(study).capitalize()} {unit(study)}",
+        title=f"{noun(study).capitalize()} of {study.facts.what} {unit(study)}",
         subtitle=study.periods[period],
         legend=scale.legend(basis(study), UNRELIABLE),
         fills=scale.fills(rates[:, period]).tolist(),
@@ -134,7 +138,8 @@ def meaning(study: Study) -> Statement:
     )
     return Statement(
         title="How to read this",
-        text=f"{ages} {RELIABILITY} It is mostly borrowed if other regions and periods add more to its precision "
+        text=f"{ages} {reliability(study)} It is mostly borrowed if other regions and periods add more to its "
+        "precision "
         "than its own events do.",
     )
 
@@ -194,7 +199,8 @@ def overall_chart(study: Study, state: ViewState) -> Chart:
     points = Series(label="Observed", style="points", colour=scales.INK, x=fitted.x, y=parts.numbers(raw), hover=hover)
     return Chart(
         name="overall",
-        title=f"The whole map's {noun(study) if study.has('rates') else 'relative risk'}",
+        title=f"{wording.sentence(study.facts.what)} in {study.facts.place}: "
+        f"{noun(study) if study.has('rates') else 'relative risk'}",
         subtitle="With its 95% band" + ". No point is drawn where a count is lacking" * bool(np.isnan(raw).any()),
         x=parts.time_axis(study.panel.timeline),
         y=Axis(title=per.capitalize(), limits=(0, 1.05 * top)),
@@ -206,7 +212,10 @@ def course(study: Study, slider: Slider) -> Course:
     interval, raw, _ = _overall(study)
     shown = slice(-len(slider.periods), None)
     fitted, lower, upper, observed = (parts.numbers(values[shown]) for values in (*interval, raw))
-    captions = [f"Whole map{', all ages' * bool(standard(study))}: {words}" for words in overall_in_words(study)[shown]]
+    captions = [
+        f"{wording.sentence(study.facts.place)}{', all ages' * bool(standard(study))}: {words}"
+        for words in overall_in_words(study)[shown]
+    ]
     return Course(fitted=fitted, lower=lower, upper=upper, observed=observed, captions=captions)
 
 
@@ -225,7 +234,7 @@ def methods(study: Study) -> list[str]:
         "age_rates": "Counts are fitted by age. All ages share the terms above; each also has its own level, course in "
         "time and map. Relative risks, changes, forecasts and signals are of all ages together, against expected "
         f"counts. Unsmoothed standardised rates have Dobson's limits, and are not given under {FEWEST_EVENTS} events.",
-        "rates": f"{rate} {RELIABILITY}",
+        "rates": f"{rate} {reliability(study)}",
         "trends": "An annual percent change is the posterior median of the least-squares slope of the log "
         f"{noun(study) if study.has('rates') else 'relative risk'} on time, with a term for each season. Totals, "
         "trends and ranks are worked out within each draw.",

@@ -5,11 +5,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Floats
 from arealis.errors import UnavailableError
 from arealis.timeline import Timeline
-from arealis.views import change, nowcasts, outbreaks, outliers, parts, rates, risk, scales, withheld, wording
-from arealis.views.document import Axis, Block, Chart, Control, Numbers, Series, Statement, View
+from arealis.views import change, nowcasts, outbreaks, outliers, parts, profiles, rates, risk, scales, withheld
+from arealis.views.document import Axis, Block, Chart, Control, Files, Numbers, Series, Statement, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
@@ -117,7 +118,7 @@ def rate_chart(study: Study, state: ViewState) -> Chart:
         subtitle="With its 95% band",
         x=parts.time_axis(study.panel.timeline),
         y=Axis(reference=0),
-        series=[rates.overall_series(study, scales.FAINT, "Whole map"), *series],
+        series=[rates.overall_series(study, scales.FAINT, wording.sentence(study.facts.place)), *series],
     )
 
 
@@ -217,7 +218,7 @@ def versus_data_chart(study: Study, state: ViewState) -> Chart:
 def _summary(study: Study, state: ViewState, region: int) -> Statement:
     period = study.period_index(state.period)
     mean, lower, upper = (risk.estimates(study, name)[region, period] for name in _INTERVAL)
-    rough = " Too imprecise to publish." if risk.imprecise(study, period)[region] else ""
+    rough = " Unreliable." if risk.imprecise(study, period)[region] else ""
     text = (
         f"{study.periods[period]}: {risk.measure(study).lower()} {wording.estimate(mean, lower, upper)}. "
         f"{study.observations(period)[region]}.{rough}"
@@ -256,7 +257,7 @@ def region_view(study: Study, state: ViewState) -> View:
     summaries: list[Block] = [_summary(study, state, region) for region in regions]
     if len(study.periods) < 2:
         reason = Statement(title="No curves", text="The data hold one period, so there is no course over time.")
-        return View(controls=controls, below=[*summaries, reason])
+        return View(controls=controls, below=[*profiles.inquiry(study, state, regions[0]), *summaries, reason])
     if not study.withholds:
         controls.append(Control(style="number", key="horizon", label=f"Forecast {study.period_noun}s", value=horizon))
     charts = [_data_chart(study, state, which) for which in range(len(regions))]
@@ -267,4 +268,9 @@ def region_view(study: Study, state: ViewState) -> View:
     if len(regions) > 1:
         return View(controls=controls, below=[*summaries, *charts, note])
     neighbours = parts.or_reason(lambda: outliers.against_neighbours(study, state))
-    return View(controls=controls, below=[*summaries, note, *charts, neighbours])
+    asked = parts.or_reasons(lambda: profiles.inquiry(study, state, regions[0]))
+    if asked:
+        controls[1:1] = study.span_controls(state)
+    span = {key: value for key in ("region", "start", "end") if (value := getattr(state, key))}
+    files = Files(links={"This region's page, to send": ("exports/region.html", span)}) if asked else None
+    return View(controls=controls, below=[*asked[:2], *summaries, note, *charts, neighbours, *asked[2:]], files=files)

@@ -3,18 +3,19 @@
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Bools, Floats
 from arealis.errors import UnavailableError
-from arealis.views import age_rates, districts, parts, rates, scales, wording
+from arealis.results.rates import LEAST_PRECISION
+from arealis.views import age_rates, districts, parts, rates, scales
 from arealis.views.document import Block, Control, Key, Legend, Map, SmallMap, SmallMaps, Statement, Table, View
 from arealis.views.record import FigureMaker, figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 
-IMPRECISE = 0.3  # the relative standard error past which health statistics are commonly withheld
 HOTSPOT = 0.8
 _SMALL_MAPS = 12
-_HATCHED = Key(label="Too imprecise to publish", colour=scales.INK, style="hatch")
+_HATCHED = rates.UNRELIABLE
 _SHOWS = {
     "risk": "Risk",
     "rate": "Rate",
@@ -29,7 +30,7 @@ _SHOWS = {
 
 def _by_period(study: Study, state: ViewState) -> bool:
     """Whether risk is over the whole map's in the same period, and not over the whole study's."""
-    return state.baseline == "period" and study.has("period_risk")
+    return state.baseline == "period" and study.has("period_risk") and study.compares_regions
 
 
 def _table(by_period: bool) -> str:
@@ -41,11 +42,15 @@ def _against(study: Study, by_period: bool) -> str:
 
 
 def measure(study: Study) -> str:
+    if not study.compares_regions:
+        return "Count against the region's own average"
     return "Relative risk" if study.has_risk else f"Fitted {study.panel.outcome_name}"
 
 
 def baseline(study: Study, by_period: bool = False) -> str:
     """What a relative risk of 1 stands for."""
+    if not study.compares_regions:
+        return "the region's own average"
     return f"the whole map's risk in the same {study.period_noun}" if by_period else study.family.words.baseline
 
 
@@ -58,7 +63,11 @@ def _relative_error(study: Study, period: int) -> Floats:
 
 
 def imprecise(study: Study, period: int) -> Bools:
-    return (_relative_error(study, period) > IMPRECISE) & study.has_risk
+    """The one rule, by which rates are unreliable. With no populations, only its test of precision applies."""
+    if study.has("rates"):
+        return study.cells("reliable", "rates")[:, period] == 0
+    median, lower, upper = (study.cells(f"rr_{name}")[:, period] for name in ("median", "lower", "upper"))
+    return median < LEAST_PRECISION * (upper - lower)
 
 
 def _scale(study: Study, by_period: bool) -> scales.Scale:
@@ -83,7 +92,7 @@ def _hover(study: Study, period: int, by_period: bool, first_lines: list[str] | 
     lines = [
         f"{label} {wording.estimate(*interval)}\n{seen}"
         + f"\n{rate}" * bool(rate)
-        + "\nToo imprecise to publish" * rough
+        + ("\nUnreliable" if rough and not rate else "")
         for interval, seen, rate, rough in zip(
             intervals,
             study.observations(period),
@@ -248,13 +257,13 @@ def _estimate_table(
         region: [wording.number(mean[region]) + "*" * int(rough[region]), wording.span(lower[region], upper[region])]
         for region in regions
     }
-    note = f"* {note or 'Too imprecise to publish'}" if rough[regions].any() else ""
+    note = f"* {note or 'Unreliable'}" if rough[regions].any() else ""
     return parts.region_table(study, f"{title} in {study.periods[period]}", note, ["Estimate", "95% interval"], rows)
 
 
 def highest_table(study: Study, state: ViewState) -> Table:
     period, by_period = study.period_index(state.period), _by_period(study, state)
-    regions = parts.highest(estimates(study, "mean")[:, period])
+    regions = parts.highest(estimates(study, "mean", by_period)[:, period])
     return _estimate_table(study, period, regions, "Highest", by_period=by_period)
 
 
@@ -271,7 +280,7 @@ def _exceedance_table(study: Study, state: ViewState) -> Table:
 def _uncertainty_table(study: Study, state: ViewState) -> Table:
     period = study.period_index(state.period)
     errors = _relative_error(study, period) if study.has_risk else estimates(study, "sd")[:, period]
-    note = f"{wording.counted(int(imprecise(study, period).sum()), 'region')} too imprecise to publish"
+    note = f"{wording.counted(int(imprecise(study, period).sum()), 'region')} unreliable"
     return _estimate_table(study, period, parts.highest(errors), "Least precise", note)
 
 
@@ -292,8 +301,8 @@ def meaning(study: Study, show: str, by_period: bool = False) -> Statement:
         "neighbours and the periods around it. Both maps use one scale.",
         "exceedance": "How sure we can be that risk is above the threshold, not how far above. Large populations "
         "reach high probabilities with a small excess.",
-        "uncertainty": "Darker regions are known less precisely, usually because they have few cases. Past "
-        f"{IMPRECISE:.0%} an estimate is hatched: give its interval, not the number alone.",
+        "uncertainty": "Darker regions are known less precisely, usually because they have few cases. An "
+        "unreliable estimate is hatched: give its interval, not the number alone.",
         "hotspots": f"A hotspot is at least {HOTSPOT:.0%} likely to be above the threshold in every "
         f"{study.period_noun}, taken one at a time. A short outbreak does not make a hotspot.",
     }
@@ -303,11 +312,17 @@ def meaning(study: Study, show: str, by_period: bool = False) -> Statement:
         if study.has_risk
         else "The model's estimate of the outcome, with measurement noise smoothed out."
     )
+    if not study.compares_regions:
+        general = (
+            "These data have no populations, so each region is shown against its own average: 2 is twice what it "
+            "usually has. That does not compare regions. Rates, ranks and hotspots need a table of populations."
+        )
     return Statement(title="How to read this", text=texts.get(show, general + " Colours are fixed across periods."))
 
 
 def risk_view(study: Study, state: ViewState) -> View:
     offered = {"periods": len(study.periods) > 1, "rate": study.has("rates"), "pooled": study.has("overall")}
+    offered |= {} if study.compares_regions else dict.fromkeys(("pooled", "hotspots", "exceedance"), False)
     shows = {show: label for show, label in _SHOWS.items() if offered.get(show, True)}
     show = parts.chosen(shows, state.show)
     if show == "pooled":
@@ -328,7 +343,7 @@ def risk_view(study: Study, state: ViewState) -> View:
         side: list[Block] = [*age_rates.beside_map(study, state)]
         controls += age_rates.controls(study, state)
         return View(controls=controls, main=main, slider=study.slider(period), side=side)
-    if show != "uncertainty" and study.has("period_risk") and len(study.periods) > 1:
+    if show != "uncertainty" and study.has("period_risk") and len(study.periods) > 1 and study.compares_regions:
         options = {"study": "Against the study", "period": f"Against the same {study.period_noun}"}
         controls.append(
             Control(style="buttons", key="baseline", label="Against", value=state.baseline, options=options)

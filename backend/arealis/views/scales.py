@@ -7,6 +7,7 @@ import numpy as np
 
 from arealis.arrays import Floats
 from arealis.views.document import Key, Legend
+from arealis.wording import round_number
 
 # Each diverging pair differs along the blue-yellow axis, which the common kinds of colour blindness keep.
 BLUE_RED = ("#1f5a96", "#4a8bc2", "#8dbbdb", "#cbe0ee", "#f6f4ef", "#fad6bf", "#f0a07e", "#d35f4a", "#9e1f2c")
@@ -44,14 +45,6 @@ class Scale:
 
     def legend(self, title: str, *keys: Key) -> Legend:
         return Legend(title=title, ramp=list(self.colours), breaks=list(self.labels), keys=list(keys))
-
-
-def round_number(value: float) -> float:
-    """The nearest of 1, 2, 5, 10, 20 and so on."""
-    if not value > 0:
-        return 1.0
-    power = 10.0 ** math.floor(math.log10(value))
-    return min((step * power for step in (1, 2, 5, 10)), key=lambda near: abs(math.log(near / value)))
 
 
 def _reach(values: Floats) -> float:

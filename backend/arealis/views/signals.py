@@ -3,69 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.results import DETECTION_POWER
 from arealis.results.events import Event
-from arealis.views import parts, scales, wording
-from arealis.views.document import Axis, Chart, Series, Statement
+from arealis.results.findings.events import what
+from arealis.views import parts, scales
+from arealis.views.document import Axis, Chart, Series
 from arealis.views.study import Study
 
-_SHAPES = {
-    ("spike", "up"): "Spike",
-    ("spike", "down"): "Dip",
-    ("step", "up"): "Step up",
-    ("step", "down"): "Step down",
-    ("drift", "up"): "Drift up",
-    ("drift", "down"): "Drift down",
-}
 UNSEEN = 5  # a region is hatched if even so many times its cases would probably raise no signal
 
 
 def detectable(study: Study, kind: str) -> pd.DataFrame:
     table = study.table("detectable")
     return study.by_region(table[table["kind"] == kind])
-
-
-def shape(row: pd.Series) -> str:
-    if row["relative"]:
-        return "High against the rest" if row["direction"] == "up" else "Low against the rest"
-    return _SHAPES[row["kind"], row["direction"]]
-
-
-def amounts(study: Study, rows: pd.DataFrame) -> str:
-    """Counts add up over a cluster; measurements do not, so its first region speaks for it."""
-    rows = rows if study.models_counts else rows.iloc[:1]
-    if rows["observed"].isna().any():
-        return "counts withheld"
-    observed, expected = rows["observed"].sum(), wording.number(rows["expected"].sum())
-    if not study.models_counts:
-        return f"{wording.number(observed)} on average against {expected} predicted"
-    seen = f"about {observed:,.0f} (some counts are suppressed)" if rows["suppressed"].any() else f"{observed:,.0f}"
-    return f"{seen} observed against {expected} predicted"
-
-
-def _ratio(row: pd.Series) -> str:
-    if np.isnan(row["ratio"]):
-        return f"a difference of {wording.signed(row['excess'])}"
-    interval = f"(95% interval {wording.span(row['ratio_lower'], row['ratio_upper'])})"
-    return f"{'reaching' if row['kind'] == 'drift' else 'a ratio of'} {wording.number(row['ratio'])} " + (
-        f"times the predicted {interval}" if row["kind"] == "drift" else interval
-    )
-
-
-def statement(study: Study, event: Event) -> Statement:
-    first, rows = event.lead, event.rows
-    where = f"; in {study.places(rows[:1])}" if len(rows) > 1 else ""
-    dates = study.when(event)
-    size = "" if np.isnan(first["excess"]) else f"{where}, {_ratio(first)}"
-    text = f"{dates[0].upper()}{dates[1:]}: {amounts(study, rows)} from its neighbours and other periods{size}."
-    if event.is_relative:
-        own = f" ({wording.percent_change(100 * (first['own_ratio'] - 1))})" if first["own_ratio"] > 0 else ""
-        moved = "rise" if event.direction == "up" else "fall"
-        text += f" Its own values did not {moved} so{own}: the rest of the map moved."
-    elif event.direction == "down" and event.ongoing:
-        text += " Late or missing reports look the same."
-    title = f"Ongoing {shape(first).lower()}" if event.ongoing and not event.is_relative else shape(first)
-    return Statement(title=f"{title}: {study.places(rows)}", text=text)
 
 
 def rise_in_words(study: Study, size: float) -> str:
@@ -117,7 +68,7 @@ def chart(study: Study, event: Event, region: str | None) -> Chart:
     hidden = int(panel.is_suppressed[regions, shown].sum())
     return Chart(
         name="signal",
-        title=f"{shape(rows.iloc[0])}: {study.places(rows)}",
+        title=f"{what(study.facts, event)}: {study.places(rows)}",
         subtitle=f"Shaded: {study.when(event)}"
         + (f". Not drawn: {wording.counted(hidden, 'suppressed count')}" if hidden else ""),
         x=parts.time_axis(panel.timeline, shown),

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from arealis.views import parts, risk, scales, wording
+from arealis import wording
+from arealis.views import parts, risk, scales
 from arealis.views.document import Axis, Chart, Key, Legend, Map, Statement, Table, View
 from arealis.views.outline import shared_border
 from arealis.views.record import figure

@@ -18,9 +18,11 @@ from arealis.examples import EXAMPLES
 from arealis.intake import Groupings, Intake
 from arealis.models import family_of
 from arealis.results import Fit, Results, publishable, results_of
-from arealis.results.events import Event, ranked_events
+from arealis.results.events import Event
+from arealis.results.findings import Facts
+from arealis.results.findings.events import when
 from arealis.results.groups import period_range
-from arealis.views import naming, wording
+from arealis.views import naming
 from arealis.views.document import Control
 from arealis.views.outline import Outline, outline_of
 from arealis.views.state import ViewState
@@ -100,18 +102,19 @@ class Study(Subject):
         """The whole map's published count in each period."""
         return self.table("usual" if self.has("usual") else "overall")["observed"].to_numpy()[-len(self.periods) :]
 
+    @cached_property
+    def facts(self) -> Facts:
+        return Facts(self.results)
+
     def events(self) -> list[Event]:
-        return self.keep("events", lambda: ranked_events(self.results))
+        return self.facts.events
 
     def places(self, rows: pd.DataFrame, most: int = 3) -> str:
         """The regions of a table's rows, in words."""
-        return wording.listed(
-            [self.names[self.region_index(own)] if own else "the whole map" for own in rows["region"]], most
-        )
+        return self.facts.places(rows["region"].tolist(), most)
 
     def when(self, event: Event) -> str:
-        start, end = (self.plain_periods[at] for at in event.span(self.panel.timeline.labels))
-        return start if start == end else f"since {start}" if event.ongoing else f"{start} to {end}"
+        return when(self.facts, event)
 
     def span(self, state: ViewState) -> tuple[int, int]:
         """The positions of `start` and `end`, by default the first and last periods with data."""
@@ -140,6 +143,11 @@ class Study(Subject):
         return self.spec.report.withhold_below
 
     @property
+    def compares_regions(self) -> bool:
+        """Counts with no denominator are each against their own region's average."""
+        return not (self.models_counts and self.panel.lacks_denominator)
+
+    @property
     def models_counts(self) -> bool:
         return self.family.is_count
 
@@ -155,7 +163,7 @@ def file_name(stem: str, suffix: str, converged: bool, simulated: bool) -> str:
 def save_context(folder: Path, intake: Intake, table: Path | None) -> None:
     """Add to a stored fit what `open_study` needs."""
     findings = [asdict(finding) for finding in intake.findings]
-    title = naming.subject(intake.panel, table.stem if table else "", intake.spec.map.built_in)
+    title = naming.subject(intake.panel, table.stem if table else "", intake.spec)
     context = Context(naming.analysis_name(title, intake.panel), findings=findings)
     for example in EXAMPLES.values():
         if table and filecmp.cmp(table, example.table, shallow=False):

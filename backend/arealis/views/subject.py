@@ -1,15 +1,14 @@
 """A panel's regions and periods as views name them, find them and offer them."""
 
 import math
-from collections import Counter
 from functools import cached_property
 
 import numpy as np
 
+from arealis import wording
 from arealis.arrays import Bools
 from arealis.errors import InputError
 from arealis.panel import Panel
-from arealis.views import wording
 from arealis.views.document import Control, Slider
 
 
@@ -24,11 +23,7 @@ class Subject:
             for name, is_so in zip(self.plain_periods, self.is_provisional, strict=True)
         ]
         self.period_noun = wording.period_noun(panel.timeline)
-        uses = Counter(panel.names)
-        self.names = [
-            name if uses[name] == 1 else f"{name} ({region})"
-            for region, name in zip(panel.regions, panel.names, strict=True)
-        ]
+        self.names = panel.distinct_names
 
     @property
     def whole_span(self) -> str:

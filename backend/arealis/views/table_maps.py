@@ -2,9 +2,10 @@
 
 from functools import partial
 
+from arealis import wording
 from arealis.results import TABLES
 from arealis.results.record import MapOf
-from arealis.views import scales, wording
+from arealis.views import scales
 from arealis.views.document import Key, Map
 from arealis.views.record import figure
 from arealis.views.state import ViewState

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Bools
 from arealis.errors import UnavailableError
-from arealis.views import parts, rates, scales, wording
-from arealis.views.document import Control, Key, Map, Move, Statement, Table, View
+from arealis.views import parts, rates, scales
+from arealis.views.document import Control, Key, Map, Statement, Table, View
 from arealis.views.record import figure
 from arealis.views.state import ViewState
 from arealis.views.study import Study
@@ -102,18 +103,20 @@ def summary(study: Study, state: ViewState) -> Statement:
         f"{wording.listed([study.names[region] for region in rising], 3) if rising else 'no region'}, and fell in "
         f"{wording.counted(falling, 'region') if falling else 'none'} (each at least {_CLEAR:.1%} sure)."
     )
-    return Statement(title=f"Whole map: {_direction(whole)}", text=text)
+    return Statement(title=f"{wording.sentence(study.facts.place)}: {_direction(whole)}", text=text)
 
 
-def finding(study: Study) -> Statement:
-    period = study.period_index(None)
-    now = f"{study.periods[period]}: {rates.overall_in_words(study)[period]}."
-    if not study.has("trends"):
-        move: Move = {"view": "risk", "show": "rate"}
-        return Statement(title="Whole map", text=now, link="See the map", move=move)
-    trend = summary(study, ViewState())
-    move = {"view": "change", "show": "trend"}
-    return Statement(title=f"{trend.title} over the study", text=f"{now} {trend.text}", link="See trends", move=move)
+def segments_table(study: Study, region: str | None) -> Table:
+    rows = study.table("trend_segments").dropna(subset="percent")
+    return Table(
+        title=f"How the trend has turned in {study.facts.places([region or ''])}",
+        subtitle="Joined straight lines through the yearly counts, with their scatter in the intervals",
+        columns=["Years", "Per year", "95% interval"],
+        rows=[
+            [f"{row.start[:4]} to {row.end[:4]}", _percent(row.percent), wording.span(row.lower, row.upper, _percent)]
+            for row in rows[rows["region"] == (region or "")].itertuples()
+        ],
+    )
 
 
 def meaning(study: Study) -> Statement:
@@ -129,6 +132,7 @@ def meaning(study: Study) -> Statement:
 def trend_view(study: Study, state: ViewState, controls: list[Control]) -> View:
     if not isinstance(main := parts.or_reason(lambda: trend_map(study, state)), Map):
         return View(controls=controls, main=[main])
+    turns = [parts.or_reason(lambda: segments_table(study, state.region))]
     return View(
-        controls=controls, main=[main], side=[summary(study, state), meaning(study), ranked_table(study, state)]
+        controls=controls, main=[main], side=[summary(study, state), *turns, meaning(study), ranked_table(study, state)]
     )

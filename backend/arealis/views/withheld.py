@@ -4,7 +4,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from arealis.views import scales, wording
+from arealis import wording
+from arealis.views import scales
 from arealis.views.document import Block, Heatmap, Key, Map, SmallMaps, Statement
 from arealis.views.study import Study
 

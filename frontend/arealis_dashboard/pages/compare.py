@@ -4,8 +4,8 @@ from typing import Any
 
 from dash import html
 
+from arealis import wording
 from arealis.service.guard import API_PREFIX
-from arealis.views import wording
 from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Json, RefusedError

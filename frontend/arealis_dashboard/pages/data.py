@@ -6,7 +6,7 @@ from dash import html
 
 from arealis.intake.incomplete import CODES
 from arealis.intake_spec import IntakeSpec
-from arealis.views.wording import counted
+from arealis.wording import counted
 from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import SPEC, Address, edited, spec_query
 from arealis_dashboard.api import Json, RefusedError

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from dash import html
 
-from arealis.views.wording import counted
+from arealis.wording import counted
 from arealis_dashboard import fields, widgets
 from arealis_dashboard.api import Json
 from arealis_dashboard.draft import again_address

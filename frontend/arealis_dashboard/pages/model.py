@@ -101,6 +101,14 @@ def _ages(spec: Spec, column: str | None) -> list[html.Section]:
     return [widgets.card("Age", field)] if column or standard else []
 
 
+def _subject(spec: Spec, guess: Json) -> html.Section:
+    words = [
+        fields.text(SPEC + "report.counted", "What is counted", spec.report.counted, empty=guess["counted"]),
+        fields.text(SPEC + "report.place", "Where", spec.report.place, empty=guess["place"]),
+    ]
+    return widgets.card("For titles and sentences", html.Div(words, className="pair"))
+
+
 def _covariates(spec: Spec, offered: list[str], ask_varying: bool) -> html.Details:
     if not offered:
         return widgets.fold("Covariates", html.P(_NO_COVARIATES, className="quiet"))
@@ -200,6 +208,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
     side = [
         html.Div(obstacles),
         _question(address, exposure),
+        _subject(spec, check["offer"]["subject"]),
         *_ages(spec, check["offer"]["contents"]["age_column"]),
         _model(draft, spec, models),
         _covariates(spec, offered, ask_varying=not exposure),

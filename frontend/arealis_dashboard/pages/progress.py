@@ -5,7 +5,7 @@ from typing import Any
 from dash import html
 
 from arealis.views.preview import CAUTION
-from arealis.views.wording import counted, listed
+from arealis.wording import counted, listed
 from arealis_dashboard import widgets
 from arealis_dashboard.api import Json, RefusedError
 from arealis_dashboard.blocks import Renderer

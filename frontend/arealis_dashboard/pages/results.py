@@ -86,7 +86,12 @@ def _exports(fit: Json) -> list[Any]:
         if export.title
     ]
     tables = [
-        html.A(name.replace("_", " "), href=f"{source}/{name}?format=csv&bom=true", download="", className="button")
+        html.A(
+            name.replace("_", " "),
+            href=f"{source}/{name}?format=csv&bom=true&names=true",
+            download="",
+            className="button",
+        )
         for name in fit["tables"]
     ]
     note = "Each figure has its own PNG and SVG links. Suppressed counts are left empty in every file."
@@ -109,7 +114,7 @@ def _laid_out(renderer: Renderer, view: View, extra_side: list[Any]) -> list[Any
     stage = [renderer.stage(view), aside] if side else [renderer.stage(view)]
     look = "split" + " fills" * any(isinstance(block, Map) for block in view.main) if side else ""
     return [
-        html.Div(controls, className="row controls"),
+        html.Div(controls if view.main else [*controls, *extra_side], className="row controls"),
         html.Div(stage if view.main else [], className=look),
         renderer.grid(view.below),
     ]

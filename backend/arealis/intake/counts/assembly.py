@@ -21,11 +21,13 @@ from arealis.intake.counts.cells import (
     without_gaps,
 )
 from arealis.intake.counts.populations import Populations
-from arealis.intake.counts.roles import Roles
+from arealis.intake.counts.roles import Roles, population_columns
 from arealis.intake.counts.rows import Rows
 from arealis.intake.counts.strata import Strata
+from arealis.intake.maps.atlas import Atlas
 from arealis.intake.questions import MendableError
 from arealis.intake.tables.marks import Outcomes
+from arealis.intake.tables.numbers import rough_numbers
 from arealis.intake.tables.table import combined
 from arealis.intake.times.periods import Period
 from arealis.intake.wording import counted, listed, quoted
@@ -127,6 +129,20 @@ def with_denominators(
         cells.low[nobody] = cells.high[nobody] = 0
     cells = replace(cells, population=population, expected=expected)
     return cells.pooled() if population is not None and len(population) < len(cells.low) else cells
+
+
+def with_population_of_map(cells: Cells, atlas: Atlas, findings: Diagnostics) -> Cells:
+    """Where the map has just one column of populations, with a number for every region."""
+    columns = [name for name in population_columns(atlas.attributes.columns) if vocabulary.POPULATION.spell(name)]
+    if len(columns) != 1:
+        return cells
+    of_region, people = atlas.region_of_row >= 0, np.zeros(len(atlas.ids))
+    np.fmax.at(people, atlas.region_of_row[of_region], rough_numbers(atlas.attributes, columns[0])[of_region])
+    if not (people > 0).all():
+        return cells
+    message = f"The table has no populations, so the map's column '{columns[0]}' is used for every period."
+    findings.info("population_of_map", f'{message} To do without, set columns.population to "".', "columns.population")
+    return replace(cells.pooled(), population=np.tile(people[None, :, None], (1, 1, len(cells.periods))))
 
 
 def _denominator_grid(layout: Layout, values: Floats, repeated: bool) -> Floats:

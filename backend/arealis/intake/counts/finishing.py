@@ -147,8 +147,8 @@ def with_expected(cells: Cells, strata: list[str], spec: Spec, findings: Diagnos
     if cells.population is None:
         findings.warn(
             "no_denominator",
-            "The table has no population or expected count. It can be checked, but a fit of counts needs one: add a "
-            "table of populations.",
+            "The table has no population or expected count, so each region is fitted against its own average. That "
+            "gives change, outbreaks and forecasts. To compare regions, or for rates, add a table of populations.",
             "columns.population",
         )
         return cells

@@ -53,10 +53,17 @@ class Reports:
         lacks_dates = (sums[..., -1] <= 0) & ~(observed[:, first:] == 0)
         due = first + np.arange(length)[:, None] + np.arange(delays + 1)
         is_known = self._were_taken(due, first + np.arange(length)[:, None], times, slots, len(periods))
+        is_known &= ~self._had_stopped(slots, self.added[used], due.max() + 1)[due]
         triangle = np.where(is_known & ~lacks_dates[..., None], np.round(sums * scale[..., None], 6), np.nan)
         latest = np.minimum(length - 1 - np.arange(length), delays)
         triangle[:, np.arange(length), latest] = observed[:, first:]
         return triangle
+
+    def _had_stopped(self, slots: Ints, added: Floats, count: int) -> Bools:
+        """The cut-offs by which next to nothing had come, though much usually does. That is an outage, not a delay."""
+        arrived = pd.Series(np.bincount(slots, np.abs(added), count))
+        usual = arrived.where(arrived > 0).rolling(9, min_periods=1).median().ffill().shift()
+        return ((arrived == 0) & (usual >= 20)).to_numpy() & (self.kind == "increments")
 
     def _were_taken(self, due: Ints, period: Ints, times: Ints, slots: Ints, periods: int) -> Bools:
         """Whether a period's count is known for a cut-off: it is not before the first report, nor between vintages."""

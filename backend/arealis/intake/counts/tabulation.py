@@ -74,6 +74,8 @@ def tabulate(
             running_totals.ask_if_running(cells, roles.outcome, findings)
         omitted = fill_absent(cells, layout.absent, rows.table, measured.outcomes, atlas, spec, findings)
     cells = assembly.with_denominators(cells, omitted, layout, roles, populations, options, findings)
+    if measured.are_counts and cells.population is None and cells.expected is None and spec.columns.population is None:
+        cells = assembly.with_population_of_map(cells, atlas, findings)
     cells = replace(cells, covariates=assembly.read_covariates(layout, measured.covariates, spec, findings))
     if measured.are_counts:
         finishing.check_denominators(cells, layout, roles, atlas.labels, spec, findings)
@@ -115,13 +117,14 @@ def tabulate(
             f"No cell has a usable value of '{roles.outcome}'. {causes}", "columns.outcome", rows.table.columns
         )
     outcome = "" if options.rows == "cases" and not spec.columns.outcome else roles.outcome
+    is_of_map = any(finding.code == "population_of_map" for finding in findings)
     columns = Columns(
         region=rows.keys[0],
         period=rows.keys[1:] if len(rows.keys) > 2 else "".join(rows.keys[1:]),
         reported=rows.reported_column or spec.columns.reported,
         outcome=outcome,
         expected=roles.expected or "",
-        population=roles.population or (files.populations and spec.columns.population) or "",
+        population=None if is_of_map else roles.population or (files.populations and spec.columns.population) or "",
         strata=strata.columns if options.rows == "cases" else measured.strata,
     )
     ledger = ledger_of(rows, outcome, read, cells, measured.summable, options)

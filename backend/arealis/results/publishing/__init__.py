@@ -43,7 +43,7 @@ class _Published(Results):
         record, asked = TABLES[name], {key: value for key, value in asked.items() if value is not None}
         if record.grain is Grain.DERIVED:
             return record.compute(self, **asked)
-        return self.__screen.screened(record, self.__store.table(name, **asked), asked)
+        return self.__screen.table(record, asked)
 
     def parameter_draws(self) -> dict[str, Floats]:
         draws = self.__store.parameter_draws()

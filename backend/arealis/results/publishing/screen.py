@@ -74,8 +74,11 @@ class Screen:
     """Which rows are withheld never rests on a withheld count, but for whether that is below the limit."""
 
     def __init__(self, store: FitStore, below: int) -> None:
-        self._store, self._panel, self._below = store, store.panel, below
-        self.counts = HiddenCounts.of(store.panel, below)
+        self._panel, self._below, self.counts = store.panel, below, HiddenCounts.of(store.panel, below)
+        self._store = store.blind_to(self.counts.ages)
+
+    def table(self, record: Table, asked: Asked) -> pd.DataFrame:
+        return self.screened(record, self._store.table(record.name, **asked), asked)
 
     def screened(self, record: Table, table: pd.DataFrame, asked: Asked) -> pd.DataFrame:
         assert record.grain
@@ -192,7 +195,10 @@ class Screen:
     def _series(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
         """Given to many digits, such sums can be solved for the counts."""
         hidden = np.vstack([self.counts.cells, self.counts.periods])
-        return _Withheld(hidden.max(axis=1)[self._regions(table)], hidden[self._regions(table), self._periods(table)])
+        regions = self._regions(table)
+        return _Withheld(
+            hidden.max(axis=1)[regions], hidden[regions, self._periods(table)] if "period" in table else True
+        )
 
     def _revision(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
         hidden = self.counts.cells[self._regions(table), self._periods(table)]

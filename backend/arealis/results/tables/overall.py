@@ -9,7 +9,16 @@ from arealis.arrays import Floats
 from arealis.models import family_of
 from arealis.results import rates
 from arealis.results.age_rates import NO_STANDARD, rate_tables
-from arealis.results.groups import POOL_COLUMNS, ByAge, Groups, Pool, period_range, pooled_table, pools
+from arealis.results.groups import (
+    POOL_COLUMNS,
+    Groups,
+    Pool,
+    period_range,
+    pool_rates,
+    pooled_table,
+    pools,
+    underlying_columns,
+)
 from arealis.results.posterior import Block
 from arealis.results.record import Grain, columns, interval, table
 from arealis.results.store import FitStore
@@ -52,39 +61,72 @@ def whole_map(store: FitStore) -> Pool:
 def _pooled_pass(store: FitStore) -> tuple[Pool, dict[str, pd.DataFrame]]:
     """The whole map's pool, and the tables that are made of each region's, in one pass over the draws."""
     model, panel, has_trends = store.model, store.model.panel, not _why_no_trends(store)
-    span, events, parts = period_range(panel, None, None), np.zeros(1), []
+    span, layers, parts = period_range(panel, None, None), np.zeros(1), []
     for pool in pools(store.posterior, Groups.of(panel, None), store.pause):
-        events = events + (pool.ages or pool).events.sum(axis=1, keepdims=True)
+        layers = layers + pool.layers.sum(axis=2, keepdims=True)
         parts.append(rate_tables(model, pool) if pool.ages else {})
+        if pool.without_noise and not pool.ages and rates.has_population(panel.population):
+            parts[-1]["rates"] = pd.DataFrame(pool_rates(model, pool))
         if has_trends:
             parts[-1]["trends"] = trends(panel.timeline, [pool], *span)
     tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
-
-    everywhere, ages = Groups.whole_map(panel), panel.ages
-    by_age = ByAge(events, everywhere.tally(rates.Tally.of_ages(model)), ages.weights) if ages else None
-    whole = Pool(
-        everywhere, events.sum(axis=2) if ages else events, everywhere.tally(rates.Tally.of_cells(model)), by_age
-    )
-    return whole, tables
+    cells = rates.Tally.of_cells(model)
+    return Pool.of(
+        model, Groups.whole_map(panel), layers, cells, rates.Tally.of_ages(model) if panel.ages else cells
+    ), tables
 
 
-@table("overall", Grain.PERIOD, POOL_COLUMNS, stage="maps", why_absent=_why_not_counts)
+def _with_underlying(store: FitStore, stored: pd.DataFrame) -> pd.DataFrame:
+    """Where a rate is of mu, as every rate was in earlier releases."""
+    if "underlying" in stored:
+        return stored
+    return stored.assign(underlying=stored["rate"], underlying_lower=stored["lower"], underlying_upper=stored["upper"])
+
+
+@table(
+    "overall",
+    Grain.PERIOD,
+    POOL_COLUMNS,
+    stage="maps",
+    why_absent=_why_not_counts,
+    amend=_with_underlying,
+    of_own_means=True,
+)
 def overall(store: FitStore) -> pd.DataFrame:
     course = pooled_table(store.posterior, whole_map(store), np.arange(len(store.panel.timeline) + 1))
+    course = course.assign(**underlying_columns(store.model, whole_map(store)))
     return course.drop(columns=["group", "end", "periods"]).rename(columns={"start": "period"})
 
 
-@table("rates", Grain.CELL, rates.RATE_COLUMNS, stage="maps", needs=("overall", "cells"), why_absent=_why_no_rates)
+@table(
+    "rates",
+    Grain.CELL,
+    rates.RATE_COLUMNS,
+    stage="maps",
+    needs=("overall", "cells"),
+    why_absent=_why_no_rates,
+    amend=_with_underlying,
+    of_own_means=True,
+)
 def cell_rates(store: FitStore) -> pd.DataFrame:
     if store.model.ages:
         return store.once(_pooled_pass)[1]["rates"]
-    return rates.cell_rates(store.model, store.table("cells"))
+    smooth = _with_underlying(store, rates.cell_rates(store.model, store.table("cells")))
+    return smooth.assign(**store.once(_pooled_pass)[1]["rates"]) if store.model.family.has_own_means else smooth
 
 
 _AGE_RATES = rates.RATE_COLUMNS | columns(nothing="age")
 
 
-@table("age_rates", Grain.AGE, _AGE_RATES, stage="maps", needs=("overall",), why_absent=_why_no_age_rates)
+@table(
+    "age_rates",
+    Grain.AGE,
+    _AGE_RATES,
+    stage="maps",
+    needs=("overall",),
+    why_absent=_why_no_age_rates,
+    of_own_means=True,
+)
 def age_rates(store: FitStore) -> pd.DataFrame:
     return store.once(_pooled_pass)[1]["age_rates"]
 
@@ -105,7 +147,7 @@ def overall_trend(store: FitStore, start: str | None = None, end: str | None = N
 
 
 def _overall_risk(store: FitStore) -> Floats:
-    whole = whole_map(store)
+    whole = whole_map(store).underlying
     return (whole.events / rates.above_zero(whole.tally.size)).astype(np.float32)
 
 

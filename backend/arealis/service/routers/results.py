@@ -11,6 +11,7 @@ from sqlalchemy import select
 from arealis.errors import InputError
 from arealis.results import table_names
 from arealis.results.comparison import comparison
+from arealis.results.exports import named
 from arealis.results.forecasts import Method, Unit
 from arealis.service import kept_answers
 from arealis.service.access import Me, ReadableFit, TheStore, readable_fit, visible_to
@@ -46,6 +47,7 @@ class Contrast(Pooling):
 
 def _answer(found: StoredFit, rows: Rows, table: str, **asked: Any) -> Response:
     frame = kept_answers.table(found, table, **asked)
+    frame = named(frame, found.results.panel) if rows.names else frame
     return rows.answer(frame, table.replace("_", "-") if asked else table, [found.record], lambda: found.shapes)
 
 

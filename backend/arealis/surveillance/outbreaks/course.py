@@ -58,8 +58,8 @@ class Course:
     def season(self) -> Floats:
         return np.exp(self._design[:, self._slow : self._yearly] @ self._coefficients[self._slow : self._yearly])
 
-    def start(self, totals: Floats, sizes: Floats, kept: Bools) -> None:
-        """From a regression for a quantile just under the median, which outbreak years do not move."""
+    def start(self, totals: Floats, sizes: Floats, kept: Bools) -> Bools:
+        """Regress on a quantile just under the median, which outbreaks do not move, and give their periods."""
         length = max(self._pace.trimmed, 1) if self._timeline.frequency != "day" else 7
         smooth, exposure = (uniform_filter1d(values * kept, length, mode="constant") for values in (totals, sizes))
         logs = np.log(np.maximum(smooth, 0) + 0.5 / length) - np.log(np.maximum(exposure, 1e-12))
@@ -71,6 +71,8 @@ class Course:
             weights = np.where(misses > 0, 0.8, 1.2) / np.maximum(np.abs(misses), sd / 4)
             self._solve(logs, kept * weights / sd / self._run)
         self._swing = max(np.sqrt(max(sd**2 - counting, 0)), _LEAST_SWING)
+        chance = 2 / np.maximum(self.values * exposure * length, 0.5)
+        return misses > np.maximum(3 * np.sqrt(min(self._swing, 0.3) ** 2 + chance), np.quantile(misses[kept], 0.7))
 
     def fit(self, totals: Floats, sizes: Floats, kept: Bools) -> None:
         """Runs of good and bad months limit what a large count can say, so a volatile disease gets little trend."""

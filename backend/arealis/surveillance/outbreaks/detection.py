@@ -17,7 +17,7 @@ _SHARES = {"regions": 0.7, "neighbourhoods": 0.1, "map": 0.2}  # of the chance o
 _NOW, _PAST = 0.7, 0.3  # likewise: of the sums that end with the data, and of all the others
 _FEWEST_CASES = 3
 _JOINS = {"neighbour": 0.001, "neighbourhood": 0.05, "map": 0.01}  # the chance at which a region is part of more
-_LARGE, _TAIL = 100, 0.03  # an excess in one period, and the share of it that is only a tail
+_LARGE, _TAIL = 50, 0.03  # an excess in one period, and the share of it that is only a tail
 _STILL = 0.002  # the chance of the latest counts, at which an outbreak is still going on
 _ENDED = 3.0  # the log likelihood ratio at which the periods since have shown the end
 
@@ -151,8 +151,8 @@ def find_outbreaks(usual: Usual, exact: Bools, pairs: Ints, rate: float) -> list
     ]
     outbreaks, local = [[wave._replace(series=WHOLE_MAP)] for wave in waves], []
     for own in episodes:
-        shared = [(own.ongoing and wave.ongoing, _overlap(own, wave)) for wave in waves]
-        if shared and max(shared) > (False, 0) and not _stands_apart(usual, own):
+        shared = [_overlap(own, wave) if wave.ongoing or not own.ongoing else 0 for wave in waves]
+        if any(shared) and not _stands_apart(usual, own):
             outbreaks[shared.index(max(shared))].append(own)
         else:
             local.append(own)

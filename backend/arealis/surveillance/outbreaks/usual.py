@@ -18,6 +18,7 @@ _ROUNDS = 7
 _MOST_SET_ASIDE = 0.35  # of a series: what happens most of the time is usual
 _ORDINARY_SWING = 1.3  # of the season within its leeway, which the scatter covers
 _FAR_BELOW = 0.8  # of the lowest tenth of the regions
+_LARGE_SEASON = 1.8  # times the median one
 _MODEST = 4  # times the usual
 MOST_SPREAD = {"region": 0.4**2, "map": 0.3**2}
 
@@ -72,11 +73,11 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
     weighted = exposure * ((counts.sum(axis=1) + 0.5) / (exposure.sum(axis=1) + 1e-12))[:, None]
     settled &= ~course.collapsed(counts.sum(axis=0), weighted.sum(axis=0))
     settled &= ~course.lull(counts.sum(axis=0), weighted.sum(axis=0), settled)
-    course.start(counts.sum(axis=0), weighted.sum(axis=0), settled)
+    map_high = course.start(counts.sum(axis=0), weighted.sum(axis=0), settled)[None]
     high = _highest(counts, weighted * course.values, pace, settled) | _out_of_nothing(counts, known, pace)
     blatant = high & ~_recurs(high, pace)  # never let in, or it would go on to excuse itself
     own: Floats = np.ones(sizes.shape)
-    shifts, map_high = own, np.zeros((1, len(timeline)), dtype=bool)
+    shifts, is_usual = own, np.zeros(len(timeline), dtype=bool)
     for number in range(_ROUNDS):
         pause()
         kept = known & ~seen.panel.is_provisional & settled & ~high & ~map_high
@@ -99,6 +100,9 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
         # What a few regions add to the map's total is already set aside.
         rest = regions if (high & known).sum() > 0.2 * known.sum() else _without(regions, high & _is_rare(high, known))
         map_high = _set_aside(_total(rest, settled & ~map_high), pace)
+        if number == 0 and course.has_season:
+            is_usual = _ordinary_seasons(counts.sum(axis=0), map_high[0], settled, course, pace)
+        high, map_high = high & ~(is_usual & ~_is_rare(high, known)), map_high & ~is_usual
         if number == _ROUNDS - 3:
             shifts = _new_levels(regions, high | map_high, map_high[0], pace)
             high, map_high = high & (shifts == 1), map_high & (shifts == 1).all(axis=0)
@@ -116,6 +120,18 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
         course.years,
         course.has_season,
     )
+
+
+def _ordinary_seasons(totals: Floats, high: Bools, settled: Bools, course: Course, pace: Pace) -> Bools:
+    """Where nearly every season has an epidemic, as with influenza, the periods of those that are of ordinary size."""
+    year, place = round(pace.year), np.arange(len(totals))
+    seasons = np.floor((place - course.season[:year].argmin()) / pace.year + 1).astype(int)
+    covered = np.bincount(seasons, course.season * settled) / course.season[:year].sum()
+    sizes, whole = np.bincount(seasons, totals * settled), covered > 0.8
+    has_epidemic = np.bincount(seasons, totals * (high & settled)) > 0.25 * sizes
+    if whole.sum() < 2 or has_epidemic[whole].mean() < 0.6 or np.ptp(np.log(course.season)) < np.log(5):
+        return np.zeros(len(totals), dtype=bool)
+    return (whole & (sizes <= _LARGE_SEASON * np.quantile(sizes[whole], 0.5, method="lower")))[seasons]
 
 
 def _is_rare(high: Bools, known: Bools) -> Bools:

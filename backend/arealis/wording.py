@@ -1,4 +1,4 @@
-"""Numbers and periods as an analyst writes them."""
+"""Private: numbers and periods as an analyst writes them."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -90,3 +90,22 @@ def period_ticks(timeline: Timeline, most: int = 6) -> dict[int, str]:
         ticks = dict(enumerate(period_names(timeline)))
         most = most * 2 // 3
     return dict(list(ticks.items())[:: math.ceil(len(ticks) / most)])
+
+
+def times(ratio: float) -> str:
+    """A ratio as a change, such as "23% above" or "4.1 times"."""
+    if ratio >= 1.95:
+        return f"{float(f'{ratio:.2g}'):,g} times"
+    return f"{abs(ratio - 1):.0%} {'above' if ratio > 1 else 'below'}"
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def round_number(value: float) -> float:
+    """The nearest of 1, 2, 5, 10, 20 and so on."""
+    if not value > 0:
+        return 1.0
+    power = 10.0 ** math.floor(math.log10(value))
+    return min((step * power for step in (1, 2, 5, 10)), key=lambda near: abs(math.log(near / value)))

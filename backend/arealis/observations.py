@@ -74,6 +74,23 @@ class Observations:
         return replace(panel, **changes)
 
     @cached_property
+    def common_course(self) -> Floats:
+        """(periods,): what expected counts made for each period apart have absorbed of the whole map's course."""
+        counts, sizes = (
+            np.where(self.is_informative, grid, 0).sum(axis=0) for grid in (self.rough_outcome, self.sizes)
+        )
+        known = counts > 0
+        if (
+            self.outcome_kind != "count"
+            or known.sum() < 3
+            or np.median(np.abs(sizes - counts)[known] / counts[known]) > 1e-3
+        ):
+            return np.ones(len(counts))
+        people = np.ones(self.sizes.shape) if self.panel.population is None else np.nan_to_num(self.panel.population)
+        rates = np.nansum(self.whole_sizes, axis=0) / np.maximum((people * (self.whole_sizes >= 0)).sum(axis=0), 1e-300)
+        return np.where(rates > 0, rates / np.median(rates[known]), 1)
+
+    @cached_property
     def at_least(self) -> Floats:
         """The counts that are known only as lower bounds; NaN elsewhere."""
         share = self.reported.completeness

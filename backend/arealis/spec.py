@@ -73,6 +73,9 @@ class Report(Section):
     counted: str | None = Field(default=None, max_length=80, description="What is counted, such as overdose deaths.")
     place: str | None = Field(default=None, max_length=80, description="What the map is of, such as Ohio.")
     false_discovery: float = Field(default=0.05, ge=1e-6, le=0.5, description="The share of signals that may be false.")
+    signal_periods: int | None = Field(
+        default=None, ge=2, le=10**6, description="Seek signals in this many last periods."
+    )
     held_out: bool = Field(default=True, description="Check the fit by hiding some cells and predicting them.")
     withhold_below: int | None = Field(
         default=None, ge=2, le=1000, description="For publishing: withhold counts below this, and unreliable estimates."

@@ -10,8 +10,9 @@ from threadpoolctl import threadpool_limits
 from arealis.arrays import Floats
 from arealis.models import Model
 from arealis.panel import Panel
-from arealis.results.tables.signals import signal_tables
+from arealis.results.tables.signals import covariates_of
 from arealis.spec import parse_spec
+from arealis.surveillance.signals import find_signals
 from arealis.timeline import Timeline
 
 
@@ -102,7 +103,8 @@ def searched(panel: Panel, outcome: str = "counts", **report: float) -> dict[str
     """The search is the same for every model, so the plainest stands for them all, and nothing is sampled."""
     family = {"counts": "poisson", "proportions": "binomial"}.get(outcome, "gaussian")
     with threadpool_limits(1):
-        return signal_tables(Model(panel, parse_spec({"model": "regression", "family": family, "report": report})))
+        model = Model(panel, parse_spec({"model": "regression", "family": family, "report": report}))
+        return find_signals(model.family, model.spec.report.false_discovery, covariates_of(model))
 
 
 def tally(signals: pd.DataFrame, truth: pd.DataFrame) -> dict[str, float]:

@@ -84,6 +84,7 @@ class Driver:
 
     def wait_for_results(self):
         self.page.get_by_role("link", name="Findings", exact=True).wait_for(timeout=FIT_TIMEOUT)
+        self.page.get_by_role("link", name="Download report").wait_for(timeout=FIT_TIMEOUT)
         self.settle()
         return re.search(r"/fits/(\w+)", self.page.url)[1]
 

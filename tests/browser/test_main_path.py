@@ -87,8 +87,8 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     assert numbers_in(user.hover(KINGS)[1])[1:] == shown(kings["observed"], kings["expected"])
     assert redness(user, KINGS) < 0 < redness(user, VENTURA)
     user.click("Ventura")
-    user.sees("Spike in Ventura")
-    user.sees(f"{row(server, fit, 'signals', region=VENTURA)['observed']:.0f} observed against")
+    user.sees("Outbreak: Ventura")
+    user.sees(f"{row(server, fit, 'outbreaks', region=VENTURA)['observed']:.0f} cases against a usual")
     user.click("Outlier score Q")
     read_outlier(user, server, fit, KERN)
 

@@ -106,7 +106,7 @@ def test_a_bad_value_or_a_damaged_link_is_explained(user, tiny_fit):
     user.open(f"/fits/{tiny_fit['id']}?view=risk&period=1999")
     user.sees("There is no period '1999'")
     user.click("Open this page afresh")
-    user.sees("Highest risk")
+    user.sees("299 cases in Oct 2020")
 
 
 def test_the_whole_maps_curve_follows_the_slider_and_clicks_pick_a_group(user, tiny_fit):

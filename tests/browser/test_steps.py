@@ -125,7 +125,7 @@ def test_several_models_are_fitted_and_compared(user, server):
     user.check_accessibility()
     table.get_by_role("link", name="regression").click()
     user.click("Outliers")
-    user.sees("No signal was detected")
+    user.sees("No outbreak or signal was detected")
     user.click("Outlier score Q")
     user.sees("This model gives regions no effects of their own")
 

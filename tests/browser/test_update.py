@@ -5,7 +5,7 @@ def test_a_newer_table_opens_on_what_is_new(user, server, tmp_path):
     earlier, newer = tiny_study.tables_of_an_update()
     first = server.wait_for(tiny_study.submit(server.client, tiny_study.upload(server.client, earlier)))
     user.open(f"/fits/{first['id']}")
-    user.sees("Ongoing spike: Area 03")
+    user.sees("Ongoing outbreak: Area 03")
     user.click("Add new data")
     for table in (earlier, newer):
         (tmp_path / "newer.csv").write_text(table)
@@ -18,5 +18,5 @@ def test_a_newer_table_opens_on_what_is_new(user, server, tmp_path):
     user.sees("New: Area 07. Ended: Area 03. Past values revised: 1.")
     user.check_accessibility()
     user.click("See the counts")
-    user.sees("Spike in Area 07")
-    user.sees("190 observed against")
+    user.sees("Outbreak: Area 07")
+    user.sees("190 cases against a usual")

@@ -72,7 +72,7 @@ def test_a_fit_with_no_model_named_gives_hub_quantiles_under_the_tables_ids(area
     status, text, said = arealis("forecast", "out", "--horizon", 4, "--format", "hub")
     header, first, *rest = text.splitlines()
     assert header == "reference_date,target,horizon,target_end_date,location,output_type,output_type_id,value"
-    assert first.split(",")[2:7] == ["0", "2020-11-30", "1", "quantile", "0.01"]
+    assert first.split(",")[2:7] == ["0", "2020-11-30", "01", "quantile", "0.01"]
     assert (status, len(rest) + 1) == (0, 9 * 4 * 23) and "by the blend" in said
     assert "the naive rule" in arealis("backtest", "out")[2]
 

@@ -71,8 +71,11 @@ def test_cases_with_no_date_or_place_are_accounted_for(read, cases):
 def test_of_several_dates_the_onset_is_taken_or_one_is_asked_for(read, question, cases):
     cases.insert(0, "report_date", pd.date_range("2020-06-01", periods=len(cases)).strftime("%Y-%m-%d 09:30"))
     intake = read(cases, spec={"table": CASES})
-    assert intake.spec.columns.period == "onset" and "case_date" in warned(intake)
-    assert question(cases.rename(columns={"onset": "test date"}), spec={"table": CASES}).choices == [
+    assert (intake.spec.columns.period, intake.spec.columns.reported) == ("onset", "report_date")
+    assert "case_date" in warned(read(cases, spec={"table": CASES, "columns": {"reported": ""}}))
+    assert question(
+        cases.rename(columns={"onset": "test date"}), spec={"table": CASES, "columns": {"reported": ""}}
+    ).choices == [
         "report_date",
         "test date",
     ]

@@ -107,7 +107,7 @@ def test_pools_trends_and_contrasts_are_standardised(fit):
 def test_the_map_names_its_standard_or_its_age(fit, intake):
     study = Study(results_of(fit), lambda: intake.shapes)
     [everyone], [young] = (build_view(study, "risk", ViewState(show="rate", age=age)).main for age in (None, "0-44"))
-    assert everyone.title == "Age-standardised rate per 100,000 person-years"
+    assert everyone.title == "Age-standardised rate of deaths per 100,000 person-years"
     assert "the given weights, all ages" in everyone.legend.title and "Unsmoothed" in everyone.hover[OLDER]
     assert young.title == "Rate at age 0-44, per 100,000 person-years"
     assert young.fills[YOUNG_EXCESS] != young.fills[OLDER]

@@ -1,6 +1,5 @@
 """Given one draw, a forecast must follow the dense conditional law of the model run on for longer."""
 
-from copy import copy
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -11,7 +10,9 @@ from arealis.errors import InputError
 from arealis.models.catalogue import CATALOGUE
 from arealis.models.draws import Chunk, ChunkWriter, Draws
 from arealis.models.sampler.warmup import dispersed_start
+from arealis.results import Fit, store_of
 from arealis.results.posterior import Block, Posterior
+from arealis.results.store import FitStore
 from tests.models.dense import Dense
 from tests.models.toy import build, months, toy_panel
 
@@ -74,8 +75,8 @@ def test_a_forecast_names_its_periods_and_assumptions(curves):
 
 
 def test_the_blend_forecasts_unless_the_model_was_named(curves):
-    chosen = copy(curves)
-    chosen.summary = curves.summary | {"recommended": True}
+    store = store_of(curves)
+    chosen = Fit(FitStore(store.folder, store.summary.changed(recommended=True)), None)
     by_model, by_blend = curves.forecast(2), chosen.forecast(2)
     assert (by_model["method"][0], by_blend["method"][0]) == ("model", "blend")
     assert set(by_model) <= set(by_blend)

@@ -86,16 +86,16 @@ def test_a_trend_is_the_slope_of_a_regression_with_a_term_for_each_month(fit, ev
         design = np.column_stack([time / 12, time[:, None] % 12 == np.arange(12)])
         return 100 * np.expm1(np.log(rates[..., first:]) @ np.linalg.pinv(design)[0])
 
-    columns, population = ["percent", "lower", "upper"], fit.panel.population
+    population = fit.panel.population
     for table, draws in [
         (fit.table("trends"), percents(events / population, 0)),
         (fit.trends("2000-07"), percents(events / population, 6)),
         (fit.table("overall_trend"), percents(events.sum(axis=1) / population.sum(axis=0), 0)),
     ]:
-        assert table[columns].to_numpy().T.ravel() == pytest.approx(
-            np.quantile(draws, [0.5, 0.025, 0.975], axis=0).ravel(), abs=0.02
-        )
-        assert table["p_rising"].to_numpy() == pytest.approx((draws > 0).mean(axis=0), abs=1.1 / len(draws))
+        middle, lower, upper = np.quantile(draws, [0.5, 0.025, 0.975], axis=0)
+        assert table["percent"].to_numpy() == pytest.approx(middle, abs=0.02)
+        # Scatter about the line only ever widens the interval.
+        assert (table["upper"] - table["lower"] > 0.97 * (upper - lower)).all()
 
 
 WEEKS = Timeline.of(list(pd.date_range("2019-01-07", periods=130, freq="7D").date), "week")
@@ -117,10 +117,19 @@ def test_a_known_fall_is_recovered_through_a_season_and_a_gap(timeline, years, s
     rates = 0.9**years * np.exp(swing * np.sin(2 * np.pi * years))
     if swing:
         population[0, 3] = 0
-    pool = Pool(Groups("region", ["a"], []), np.array([rates * population] * 2), Tally(*[population] * 7))
+    pool = Pool(Groups("region", ["a"], []), np.array([rates * population] * 2), Tally(*[population] * 8))
     assert trends(timeline, [pool], 0, len(years) - 1)["percent"][0] == pytest.approx(
         -10, abs=0.5 if timeline is WEEKS else 1e-9
     )
+
+
+def test_a_trend_that_is_not_straight_has_the_interval_of_its_scatter():
+    """With counts so large that each year's rate is known, the true slope must still be held 95 times in 100."""
+    years = Timeline.of([date(2000 + year, 1, 1) for year in range(12)], "year")
+    rates, people = np.exp(np.random.default_rng(1).normal(0, 0.1, (400, 12))), np.ones((400, 12))
+    pool = Pool(Groups("region", list(map(str, range(400))), []), np.array([rates] * 400), Tally(*[people] * 8))
+    table = trends(years, [pool], 0, 11)
+    assert 0.88 < ((table["lower"] < 0) & (table["upper"] > 0)).mean() < 0.99
 
 
 def test_no_trend_is_given_where_it_would_be_the_season_or_has_no_years(fit):

@@ -21,6 +21,7 @@ from tests.servers import AREALIS, Server, environment
 ROOT = Path(__file__).parents[2]
 BRIEF = {"sampler": tiny_study.BRIEF["sampler"]}
 ASKED = {
+    **{name: {"start": "2000-10", "end": "2000-12"} for name in ("excess", "excess_course", "excess_checks")},
     "exceedance": {"threshold": 1.2},
     "pooled": {},
     "contrast": {"reference": None},
@@ -43,7 +44,7 @@ pkgutil.iter_modules = iter_modules
 
 def test_the_reference_page_lists_every_table_with_its_stage():
     rows = re.findall(
-        r"^\| (`[^|]+) \| (data|maps|details|check) \|", (ROOT / "docs/results.md").read_text("utf-8"), re.M
+        r"^\| (`[^|]+) \| (data|signals|maps|details|check) \|", (ROOT / "docs/results.md").read_text("utf-8"), re.M
     )
     documented = {name: stage for names, stage in rows for name in re.findall(r"`(\w+)`", names)}
     assert documented == {name: TABLES[name].stage for name in table_names()}

@@ -8,8 +8,9 @@ import pytest
 
 from arealis.models import Model
 from arealis.panel import Panel
-from arealis.results.tables.signals import signal_tables
+from arealis.results.tables.signals import covariates_of
 from arealis.spec import parse_spec
+from arealis.surveillance.signals import find_signals
 from arealis.surveillance.signals.scores import Information, Sums
 from arealis.surveillance.signals.series import Covariance, Prior
 from arealis.surveillance.signals.shapes import Calendar, Shapes
@@ -33,7 +34,8 @@ def grid_panel(seed, planted=0, typical=40, side=SIDE, months=MONTHS):
 
 
 def searched(panel, **keys):
-    return signal_tables(Model(panel, parse_spec({"model": "regression", "family": "poisson"} | keys)))
+    model = Model(panel, parse_spec({"model": "regression", "family": "poisson"} | keys))
+    return find_signals(model.family, model.spec.report.false_discovery, covariates_of(model))
 
 
 def anomalies():

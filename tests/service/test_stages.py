@@ -23,7 +23,7 @@ def stop_once_ready(site, fit, stage):
 
 def test_signals_are_ready_before_any_draw_and_the_rest_says_that_it_is_not(site):
     spec = {"model": "hcar", "sampler": {"target_ess": 100_000, "chains": 2}}
-    stop_once_ready(site, fit := submit(site.client, upload(site.client), spec), "data")
+    stop_once_ready(site, fit := submit(site.client, upload(site.client), spec), "signals")
     assert site.client.get(f"/fits/{fit}/signals").raise_for_status().json() == []
     for path in ("cells", "regions", "held_out", "exceedance", "exports/report.html"):
         answer = site.client.get(f"/fits/{fit}/{path}")

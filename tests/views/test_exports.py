@@ -99,7 +99,7 @@ def svg_text(svg):
 @pytest.mark.parametrize("name", [name for name in FIGURES if name not in ("trace-2", "trace-3", "trace-4")])
 def test_every_figure_carries_the_cautions(export, name):
     of_other_models = ("noise", "influence", "season", "sigma-over-time", "alpha-over-time", "classes", "borders")
-    if name in ("signal", "trend", *of_other_models):
+    if name in ("signal", "outbreak", "nowcast", "nowcast-curve", "trend", *of_other_models):
         with pytest.raises(UnavailableError):
             export(f"{name}.svg")
         return
@@ -117,7 +117,7 @@ def test_a_saved_map_has_the_pages_colours_and_users_text_stays_text(export, fit
 
 def test_report(export, fitted):
     html = export("report.html").read_text()
-    for words in (UNCONVERGED, SIMULATED, "An island.", "Highest risk", "with seed 1", "&#34;hcar&#34;", "R-hat"):
+    for words in (UNCONVERGED, SIMULATED, "An island.", "Highest: Area 09", "with seed 1", "&#34;hcar&#34;", "R-hat"):
         assert words in html
     assert f"Arealis {fitted.summary.version}" in html
     assert "&lt;script&gt;" in html

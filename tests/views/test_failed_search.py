@@ -15,7 +15,7 @@ from tests import tiny_study
 def test_a_failed_search_keeps_the_fit_and_is_no_all_clear(kernels, tmp_path, monkeypatch):
     intake = read_files(*tiny_study.write(tmp_path), parse_spec(tiny_study.BRIEF))
     keep_for_update(store_of(run_fit(intake.panel, intake.spec, tmp_path / "first")), "earlier", tmp_path / "earlier")
-    monkeypatch.setattr(signals, "signal_tables", lambda *_: 1 / 0)
+    monkeypatch.setattr(signals, "find_signals", lambda *_: 1 / 0)
     run_fit(intake.panel, intake.spec, tmp_path / "fit", earlier=tmp_path / "earlier")
     save_context(tmp_path / "fit", intake, None)
     study, context = open_study(tmp_path / "fit")

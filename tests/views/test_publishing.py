@@ -19,7 +19,6 @@ from arealis.results import TABLES, Fit, csv_text, results_of, run_fit, store_of
 from arealis.results.publishing.counts import HiddenCounts
 from arealis.results.publishing.groupings import publishable
 from arealis.results.publishing.screen import Screen
-from arealis.results.record import STAGES
 from arealis.results.store import FitStore
 from arealis.spec import parse_spec
 from arealis.views.catalogue import VIEWS, build_figure, build_view
@@ -85,7 +84,7 @@ def test_nothing_published_changes_with_the_withheld_counts(folder, published, t
     shutil.copytree(folder, twin := tmp_path / "fit")
     panel.save(twin / "panel.npz")
     for name, record in TABLES.items():  # the twin makes them from its own counts, but for the search's estimates
-        if record.stage in STAGES[1:3] or name == "panel":
+        if record.stage in ("maps", "details") or name == "panel":
             (twin / "tables" / f"{name}.parquet").unlink(missing_ok=True)
     assert not Fit.open(twin).published(None).table("rates").equals(whole.table("rates"))
 

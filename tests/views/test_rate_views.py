@@ -11,15 +11,15 @@ import pytest
 
 from arealis import wording
 from arealis.intake import read_files
+from arealis.intake.joining.groupings import lookup_groupings
 from arealis.results import run_fit
 from arealis.spec import parse_spec
 from arealis.views import naming, scales
 from arealis.views.catalogue import build_figure, build_view
 from arealis.views.downloads import write_download
 from arealis.views.findings import findings
-from arealis.views.profiles import profiles
 from arealis.views.state import ViewState
-from arealis.views.study import Context, open_study, save_context
+from arealis.views.study import Context, Study, open_study, save_context
 from tests import tiny_study
 from tests.models.toy import toy_panel
 from tests.servers import AREALIS
@@ -67,9 +67,8 @@ def test_against_the_same_period_a_high_region_shows_however_far_all_have_fallen
 
 
 def test_the_trend_is_a_finding_and_follows_the_chosen_span(falling):
-    (finding,) = (item for item in findings(falling) if item.title.startswith("Whole map: falling"))
-    assert re.search(r"by -(19\.[89]|20\.[012])% a year", finding.text)
-    assert "rose in no region, and fell in 9 regions" in finding.text
+    (finding,) = (item for item in findings(falling) if item.title == "Long-term trend: falling since 2010")
+    assert re.search(r"fell by (19\.[89]|20\.[012])% a year", finding.text)
     view = build_view(falling, "change", ViewState(show="trend", start="2012", end="2014"))
     assert view.main[0].subtitle == "2012 to 2014" and len(view.side[-1].rows) == 9
     assert "comes before" in build_view(falling, "change", ViewState(show="trend", start="2015")).main[0].text
@@ -104,10 +103,20 @@ def test_a_column_of_the_table_pools_districts_over_spans(falling, tmp_path):
     assert spans.rows[1][1].startswith(wording.number(pooled["rate"][2]))
 
 
-def test_a_profile_has_the_rate_rank_trend_and_signals(falling):
-    facts = profiles(falling)[-1].facts
-    assert list(facts) == ["2015", "Trend", "Signals"]
-    assert "Rank 1 of 9 (95% interval 1 to 1)" in facts["2015"]
+def test_a_regions_page_has_its_count_against_the_expected_its_rank_and_its_neighbours(falling, tmp_path):
+    state = ViewState(region="09", start="2010", end="2010")
+    page = write_download(falling, Context("Deaths"), "region.html", state, tmp_path).read_text()
+    for words in ("had 4,000 deaths in 2010", "2,222 would be expected", "ratio is 1.80", "ranks 1 of 9", "Area 06"):
+        assert words in page
+    assert "does not show why" in page
+
+
+def test_the_report_names_the_rows_of_a_lookup_that_match_no_region(falling, tmp_path):
+    (lookup := tmp_path / "lookup.csv").write_text("code,zone\n01,West\n09,East\nAtlantis,East\n")
+    study = Study(falling.results, falling.read_shapes, None, lambda: lookup_groupings(lookup, falling.panel))
+    assert study.groupings() == {"zone": {"01": "West", "09": "East"}}
+    report = write_download(study, Context("Deaths"), "report.html", ViewState(), tmp_path).read_text()
+    assert "match no region: Atlantis" in report and "By zone" in report
 
 
 def test_the_command_line_reads_groups_from_a_lookup(folder, falling):

@@ -8,7 +8,6 @@ import pytest
 from arealis.errors import InputError
 from arealis.views import checks, scales
 from arealis.views.catalogue import VIEWS, build_figure, build_view
-from arealis.views.findings import findings
 from arealis.views.state import ViewState
 
 # By the kind of fit, the views that have nothing to show. Any other that says "Not available" is at fault.
@@ -68,14 +67,6 @@ def test_a_suppressed_count_is_never_a_number(study):
     assert None not in observed.y[:-1]
 
 
-def test_the_highest_risk_is_the_tables_highest(study):
-    fitted = study("suppressed")
-    top = fitted.table("cells").query("period == '2020-10'").nlargest(1, "rr_mean").iloc[0]
-    first = next(item for item in findings(fitted) if item.title.startswith("Highest"))
-    assert first.move == {"view": "risk", "period": "2020-10", "region": top["region"]}
-    assert first.text.startswith(f"{top['rr_mean']:.2f} times the expected count in Oct 2020")
-
-
 def test_changes_without_clear_evidence_are_muted(study):
     fitted = study("suppressed")
     rising = fitted.table("gradients").query("part == 'total' and to == '2020-05'")["p_rising"].to_numpy()
@@ -88,10 +79,10 @@ def test_changes_without_clear_evidence_are_muted(study):
 def test_imprecise_estimates_are_hatched(study):
     fitted = study("regression")
     assert build_figure(fitted, "risk", ViewState()).hatched == []
-    fitted.cells("rr_sd")[3] = 0.31 * fitted.cells("rr_mean")[3]
-    marked = build_figure(fitted, "risk", ViewState())
-    assert marked.hatched == [3]
-    assert "Too imprecise" in marked.hover[3]
+    fitted.cells("reliable", "rates")[3] = 0
+    for name in ("risk", "rate"):
+        marked = build_figure(fitted, name, ViewState())
+        assert marked.hatched == [3] and "unreliable" in marked.hover[3].lower()
 
 
 def test_an_effect_is_given_for_the_chosen_rise(study):

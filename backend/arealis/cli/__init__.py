@@ -23,6 +23,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
         questions.at,
         questions.trends,
         questions.pool,
+        questions.excess,
         export.export,
     ],
     _TEAM: [serve.worker, backup.backup, backup.restore],

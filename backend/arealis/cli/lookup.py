@@ -8,7 +8,7 @@ from pyogrio.errors import DataSourceError
 
 from arealis.errors import InputError
 from arealis.intake import TABLE_SUFFIXES
-from arealis.intake.joining.groupings import groups_in, lookup_table, regions_of_rows
+from arealis.intake.joining.groupings import groups_in, lookup_table, regions_of_rows, unmatched_rows
 from arealis.intake.tables.table import Table, table_of_frame
 from arealis.intake.wording import counted, listed
 from arealis.panel import Panel
@@ -35,6 +35,8 @@ def _from_file(path: Path, column: str | None, panel: Panel) -> dict[str, str]:
     others = [column] if column else [name for name in table.columns if name != key]
     if len(others) != 1:
         raise InputError(f"Name the column of groups with --by. {path.name} has {listed(table.columns)}.")
+    if unmatched := list(unmatched_rows(table, key, others[0], regions)):
+        print(f"warning: These rows of {path.name} match no region: {listed(unmatched)}.", file=sys.stderr)
     return groups_in(table, others[0], regions, panel)
 
 

@@ -128,3 +128,22 @@ def pool(
     fit = open_fit(out, withhold_below)
     choices = read_groups(lookup, by, fit, out / STORED_FIT), span, start, end
     _print(fit.pooled(*choices) if reference is None else fit.contrast(reference, *choices))
+
+
+def excess(
+    out: Out,
+    start: Annotated[str, typer.Option(help="The span's first period.", metavar="PERIOD")],
+    end: Annotated[str, typer.Option(help="Its last period.", metavar="PERIOD")],
+    lookup: Lookup = None,
+    by: GroupColumn = None,
+    controls: Annotated[str | None, typer.Option(help="The group that was not treated.", metavar="GROUP")] = None,
+    withhold_below: WithholdBelow = None,
+) -> None:
+    """Give the events over a span against what there would have been, or against controls."""
+    from arealis.cli.lookup import read_groups
+
+    fit = open_fit(out, withhold_below)
+    choices = start, end, read_groups(lookup, by, fit, out / STORED_FIT), controls
+    _print(fit.excess(*choices))
+    for check in fit.excess_checks(*choices).dropna(subset="text").itertuples():
+        print(f"{'info' if check.passed else 'warning'}: {check.text}", file=sys.stderr)

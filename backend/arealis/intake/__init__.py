@@ -1,6 +1,6 @@
 """Private: files as analysts have them, to a panel and findings about it."""
 
-from arealis.intake.joining.groupings import Groupings
+from arealis.intake.joining.groupings import Groupings, matched
 from arealis.intake.joining.join import Unmatched
 from arealis.intake.limits import ALLOWANCE_ONCE_HELD, MAX_CELLS, MAX_REGIONS, MAX_UPLOAD_BYTES
 from arealis.intake.maps.map_files import MAP_SUFFIXES
@@ -22,6 +22,7 @@ __all__ = [
     "Intake",
     "MendableError",
     "Unmatched",
+    "matched",
     "read_files",
     "read_frames",
     "read_lookup",

@@ -120,7 +120,9 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
             _short_periods(counts[rows, :end], counts[rows, 1 : end + 1], year, 5, 0.6 if year else 0.2),
             strict=True,
         ):
-            if count and not np.isnan(share[region, end - count + 1]):
+            # The end of an outbreak is a drop too, but only to the region's ordinary level.
+            is_low = count and counts[region, end] < 0.6 * np.nanmedian(counts[region, max(end - 8, 0) : end])
+            if is_low and not np.isnan(share[region, end - count + 1]):
                 share[region, end - count + 1 : end + 1] = np.nan
                 late.append(f"{panel.names[region]} from {labels[end - count + 1]}")
     if late:
@@ -133,7 +135,7 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
 
 
 def _short_periods(before: Floats, after: Floats, year: int, sds: float, most: float) -> Ints:
-    """For each series of steps, how many of its last periods fall short: by more each time, and last to under `most`."""
+    """For each series of steps, how many of its last periods fall short, the last of them to under `most`."""
     if before.shape[1] < 6:
         return np.zeros(len(before), dtype=int)
     steps = pd.DataFrame(np.log((after + 0.5) / (before + 0.5)).T)
@@ -145,6 +147,7 @@ def _short_periods(before: Floats, after: Floats, year: int, sds: float, most: f
     sd = np.fmax(1.5 * past.abs().median().to_numpy()[:, None], chance)
     worst = past.quantile(0.02).to_numpy()
     is_far: Bools = (latest[:, 0] < np.minimum(-sds * sd[:, 0], 1.3 * worst)) & (latest[:, 0] < np.log(most))
+    is_far &= np.sqrt(2 * before[:, -1].clip(0)) - np.sqrt(2 * after[:, -1].clip(0)) > sds  # beyond chance
     is_short = (latest < -2.5 * sd) & (latest < np.log(0.93))
     return is_far * np.cumprod(is_short, axis=1).sum(axis=1)
 

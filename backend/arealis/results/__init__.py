@@ -9,7 +9,7 @@ from arealis.results.held_out.verdicts import LARGE_COUNT, held_out_verdicts
 from arealis.results.publishing import published
 from arealis.results.publishing.groupings import publishable
 from arealis.results.record import TABLES, table_names
-from arealis.results.running import run_fit
+from arealis.results.running import run_fit, run_surveillance
 from arealis.results.spreadsheet import csv_text
 from arealis.results.store import Results
 from arealis.results.tables.forecasts import forecaster_of

@@ -58,6 +58,8 @@ class Event:
 
 
 def why_no_signals(results: Results) -> str | None:
+    if "signals" in results.pending:
+        return "The search for signals is still running."
     return why_not_searched(results.panel.is_observed | results.panel.is_suppressed) or results.why_absent("signals")
 
 

@@ -121,6 +121,33 @@ class Fit:
         """Every other region or group against `reference`: the ratio and difference of rates, and excess events."""
         return self._results.table("contrast", reference=str(reference), groups=groups, span=span, start=start, end=end)
 
+    def excess(
+        self, start: str, end: str, groups: Mapping[str, str] | None = None, controls: str | None = None
+    ) -> pd.DataFrame:
+        """Events from `start` to `end` against what there would have been, for each region or group and then for all.
+
+        `controls` names the group that was not treated. The counterfactual then follows its course.
+        """
+        return self._results.table("excess", start=start, end=end, groups=groups, controls=controls)
+
+    def excess_checks(
+        self, start: str, end: str, groups: Mapping[str, str] | None = None, controls: str | None = None
+    ) -> pd.DataFrame:
+        """Whether that answer can be trusted: the same question where it should be none, and any cautions."""
+        return self._results.table("excess_checks", start=start, end=end, groups=groups, controls=controls)
+
+    def excess_course(
+        self,
+        start: str,
+        end: str,
+        groups: Mapping[str, str] | None = None,
+        controls: str | None = None,
+        region: str = "",
+    ) -> pd.DataFrame:
+        """One row of `excess` period by period, before the span too, with its running total."""
+        asked = {"start": start, "end": end, "groups": groups, "controls": controls, "region": region}
+        return self._results.table("excess_course", **asked)
+
     def change(self, start: str, end: str, part: str = "total") -> pd.DataFrame:
         """Each region's change from one period to another. The `part` "residual" leaves out covariates and season."""
         return self._results.table("change", start=start, end=end, part=part)

@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeVar, get_args
 
 import pandas as pd
 
-Stage = Literal["data", "maps", "details", "check"]
-"""`data` needs no draws and starts at once. The others follow sampling, in this order."""
+Stage = Literal["data", "signals", "maps", "details", "check"]
+"""`data` and `signals` need no draws and start at once. The others follow sampling, in this order."""
 STAGES: tuple[Stage, ...] = get_args(Stage)
 
 Compute = TypeVar("Compute", bound=Callable[..., pd.DataFrame])
@@ -28,6 +28,7 @@ class Grain(Enum):
     TIME = auto()  # a region at any `time`
     POOL = auto()  # a `region` or `group` from `start` to `end`, with its rate
     OF_POOLS = auto()  # anything else about such a pool, or about it and its `reference`
+    SPAN = auto()  # a `region` or group, or with none all that was asked about, from every count up to `end`
     EVENT = auto()  # what was detected in a region from `start` to `end`
     COURSE = auto()  # a `period` of the signal in one `row` of `signals`
     REVISION = auto()  # a cell, before and after an update

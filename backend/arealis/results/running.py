@@ -29,9 +29,9 @@ from arealis.models import (
 from arealis.panel import Panel
 from arealis.results.diagnostics import of_sampling
 from arealis.results.fit import Fit
-from arealis.results.record import Stage, table_names
+from arealis.results.record import Stage, table_names, tables_of
 from arealis.results.stages import Stages, write_whole
-from arealis.results.store import FORMAT, STAGES_FILE, SUMMARY_FILE, Fitting
+from arealis.results.store import FORMAT, NOT_SAMPLED, STAGES_FILE, SUMMARY_FILE, Fitting
 from arealis.results.summary import FitSummary
 from arealis.results.tables.news import update_of
 from arealis.results.tables.outliers import q_threshold
@@ -82,7 +82,7 @@ def run_fit(
         require_counts_to_withhold(spec)
         folder.mkdir(parents=True, exist_ok=True)
         stages, fitting = Stages(folder, panel, _first_summary(panel, spec, earlier)), Fitting(pause, earlier)
-        data = start(partial(stages.run, "data", fitting))
+        data = start(partial(_without_draws, stages, fitting))
         try:
             watch([compile_kernels], lambda: report(Progress("compiling", 0, compiled=share_compiled())))
             previewed = None
@@ -102,6 +102,33 @@ def run_fit(
             wait([data], timeout=0.5)
             raise
     return _finish(folder, stages.summary.changed(seconds=summary.seconds + time.monotonic() - sampled))
+
+
+def run_surveillance(
+    panel: Panel,
+    spec: Spec,
+    folder: Path,
+    earlier: Path | None = None,
+    pause: Callable[[], None] = lambda: None,
+    only_data: bool = False,
+) -> Fit | None:
+    """The stages that need no draws, stored as a fit with no model. With `only_data`, a later call finishes it."""
+    with threadpool_limits(1):
+        panel = with_learnt_completeness(panel)
+        sampled = {record.name: NOT_SAMPLED for stage in _AFTER_SAMPLING for record in tables_of(stage)}
+        first = _first_summary(panel, spec, earlier).changed(converged=True, unavailable=sampled)
+        folder.mkdir(parents=True, exist_ok=True)
+        stages, fitting = Stages(folder, panel, first), Fitting(pause, earlier)
+        if only_data:
+            stages.run("data", fitting)
+            return None
+        _without_draws(stages, fitting)
+    return _finish(folder, stages.summary)
+
+
+def _without_draws(stages: Stages, fitting: Fitting) -> None:
+    stages.run("data", fitting)
+    stages.run("signals", fitting)
 
 
 def _first_summary(panel: Panel, spec: Spec, earlier: Path | None) -> FitSummary:
@@ -136,7 +163,7 @@ def _keep_draws(stages: Stages, model: Model, run: Run) -> None:
 
 def _finish(folder: Path, summary: FitSummary) -> Fit:
     listed = {name: summary.unavailable[name] for name in table_names() if name in summary.unavailable}
-    failed = {name: why for name, why in summary.unavailable.items() if why in summary.warnings}
+    failed = {name: why for name, why in summary.unavailable.items() if why in (*summary.warnings, NOT_SAMPLED)}
     written = summary.changed(unavailable=listed | failed).as_written()
     write_whole(folder / SUMMARY_FILE, json.dumps(written, indent=2, allow_nan=False))
     _remove(folder, CHECKPOINT_FILE, TUNING_FILE, PREVIEW_FILE, STAGES_FILE)

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 from arealis.arrays import Bools, Floats
 from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.models import Draws, Model, Tuning, family_of, without_lead_in
+from arealis.observations import Observations
 from arealis.panel import Panel
 from arealis.results.posterior import Block, Posterior
 from arealis.results.provisional import provisional_rows
@@ -28,6 +29,7 @@ from arealis.threads import on_every_core
 
 FORMAT = 2
 SUMMARY_FILE, STAGES_FILE = "summary.json", "stages.json"
+NOT_SAMPLED = "A board fits no model, and this needs one. Fit this disease to get it."
 
 Found = TypeVar("Found")
 
@@ -125,7 +127,15 @@ class FitStore(Results):
         return Model(self.source, self.spec)
 
     @cached_property
+    def observations(self) -> Observations:
+        """All that the surveillance methods read. They need no model."""
+        assert self.spec.outcome_kind
+        return Observations(self.panel, self.spec.outcome_kind)
+
+    @cached_property
     def posterior(self) -> Posterior:
+        if self.spec.model is None:
+            raise UnavailableError(NOT_SAMPLED)
         if "maps" in self.pending:
             raise NotReadyError("This is not ready yet: the model is still being fitted.")
         return Posterior(self.model, Draws.open(self.folder / "draws", self.model.stored_names), self._withheld)

@@ -14,9 +14,16 @@ def whole_years(panel: Panel) -> dict[str, Ints]:
     has_data = (panel.is_observed | panel.is_suppressed).sum(axis=0)
     usable = (has_data > 0.8 * np.median(has_data)) & (panel.is_provisional.mean(axis=0) <= 0.5)
     if is_in_years(timeline):
-        return {timeline.labels[at]: np.array([at]) for at in np.flatnonzero(usable)}
+        return _once_begun(panel, {timeline.labels[at]: np.array([at]) for at in np.flatnonzero(usable)})
     if per_year == 1:
         return {}
     years = np.array([label[:4] for label in timeline.labels])
     found = {str(year): np.flatnonzero((years == year) & usable) for year in np.unique(years)}
-    return {year: periods for year, periods in found.items() if len(periods) >= 0.96 * per_year}
+    return _once_begun(panel, {year: periods for year, periods in found.items() if len(periods) >= 0.96 * per_year})
+
+
+def _once_begun(panel: Panel, years: dict[str, Ints]) -> dict[str, Ints]:
+    """Without a first year in which reporting had barely begun."""
+    totals = [np.nansum(panel.observed[:, periods]) for periods in years.values()]
+    is_false_start = len(totals) > 3 and totals[1] > 1000 and totals[0] < 0.1 * min(totals[1:])
+    return dict(list(years.items())[1:]) if is_false_start else years

@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import BinaryIO
 
-from arealis.intake import Groupings, read_lookup
+from arealis.intake import Groupings, matched, read_lookup
 from arealis.service import audit, trash
 from arealis.service.datasets import safe_file_name
 from arealis.service.records import FitRecord, User
@@ -49,4 +49,4 @@ def add_lookup(found: StoredFit, by: User, name: str, content: BinaryIO) -> Grou
     with trash.writing(store, [key := _next_key(fit)]) as session:
         keep_groupings(store, fit, groupings, key)
         audit.record(session, by.name, "uploaded", fit, path.name)
-    return groupings
+    return matched(groupings, found.results.panel)

@@ -61,7 +61,11 @@ def _completed(study: Study, name: str, state: ViewState, view: View) -> View:
         view.search = study.region_control("region", "Find a region", state.region)
         if state.region:
             view.selected = study.region_index(state.region)
-            panel = region.region_panel(study, state) if name in _WITH_REGION_PANEL and not shown.picks else []
+            panel = (
+                region.region_panel(study, state)
+                if name in _WITH_REGION_PANEL and not (shown.picks or shown.name == "excess")
+                else []
+            )
             view.side = [_reading(study, shown, view.selected), *panel, *view.side]
     for blocks in (view.main, view.side, view.below):
         blocks[:] = [marked(study, block) for block in blocks]

@@ -11,7 +11,7 @@ from arealis import wording
 from arealis.arrays import Bools, Floats
 from arealis.errors import InputError, UnavailableError
 from arealis.results.tables.gradients import calendar_transitions
-from arealis.views import parts, scales, trends
+from arealis.views import excess, parts, scales, trends
 from arealis.views.document import Control, Heatmap, Key, Legend, Map, SmallMap, SmallMaps, Statement, Table, View
 from arealis.views.record import FigureMaker, figure
 from arealis.views.state import ViewState
@@ -268,7 +268,10 @@ def change_view(study: Study, state: ViewState) -> View:
     if study.panel.timeline.frequency in ("month", "quarter"):
         shows |= {"calendar": "Calendar", "years": "Across years"}
     shows["heatmap"] = "Heat map"
-    show = parts.chosen(shows, state.show)
+    if study.has("excess"):
+        shows["excess"] = "Excess"
+    if (show := parts.chosen(shows, state.show)) == "excess":
+        return excess.excess_view(study, state, parts.show_control(shows, show))
     evidence = Control(style="select", key="evidence", label="Evidence", value=f"{state.evidence:g}", options=_EVIDENCE)
     if show == "trend":
         return trends.trend_view(study, state, [parts.show_control(shows, show), *study.span_controls(state), evidence])

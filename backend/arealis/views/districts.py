@@ -20,7 +20,7 @@ from arealis.views.study import Study
 _MOST_ROWS, _MOST_SPANS = 100, 8
 
 
-def _districts(study: Study, state: ViewState) -> dict[str, str] | None:
+def districts_of(study: Study, state: ViewState) -> dict[str, str] | None:
     if state.by is None:
         return None
     if state.by not in (groupings := study.groupings()):
@@ -58,11 +58,11 @@ def _reference(study: Study, state: ViewState, districts: dict[str, str]) -> str
 
 
 def pooled_table(study: Study, state: ViewState) -> pd.DataFrame:
-    return _pooled(study, state, _districts(study, state) or pooling.picked_groups(study, state))
+    return _pooled(study, state, districts_of(study, state) or pooling.picked_groups(study, state))
 
 
 def contrast_table(study: Study, state: ViewState) -> pd.DataFrame:
-    if districts := _districts(study, state):
+    if districts := districts_of(study, state):
         return _contrast(study, state, _reference(study, state, districts), districts)
     if picked := pooling.picked_groups(study, state):
         return _contrast(study, state, "B", picked)
@@ -72,7 +72,7 @@ def contrast_table(study: Study, state: ViewState) -> pd.DataFrame:
     return _contrast(study, state, region, None)
 
 
-def _borders(study: Study, districts: dict[str, str]) -> list[list[tuple[int, int]]]:
+def borders_between(study: Study, districts: dict[str, str]) -> list[list[tuple[int, int]]]:
     """The edges with a different group, or none, on each side."""
     sides = defaultdict(set)
     for region, rings in zip(study.panel.regions, study.outline.rings, strict=True):
@@ -86,7 +86,7 @@ def _borders(study: Study, districts: dict[str, str]) -> list[list[tuple[int, in
 @figure("pooled")
 def pooled_map(study: Study, state: ViewState) -> Map:
     state = _mapped_span(study, state)
-    if not (districts := _districts(study, state)):
+    if not (districts := districts_of(study, state)):
         return pooling.pooled_map(study, state)
     table = _pooled(study, state, districts)
     rows = pd.Index(table["group"]).get_indexer([districts.get(region) for region in study.panel.regions])
@@ -100,7 +100,9 @@ def pooled_map(study: Study, state: ViewState) -> Map:
             "fills": [drawn.fills[row] if row >= 0 else scales.MUTED for row in rows],
             "hover": [named[row] if row >= 0 else "In no group" for row in rows],
             "hatched": parts.positions(np.isin(rows, drawn.hatched)),
-            "borders": {scales.INK: study.keep(("borders", repr(districts)), lambda: _borders(study, districts))},
+            "borders": {
+                scales.INK: study.keep(("borders", repr(districts)), lambda: borders_between(study, districts))
+            },
         }
     )
 
@@ -161,13 +163,18 @@ def _ranking(study: Study, state: ViewState, districts: dict[str, str]) -> Table
         )
         for row in _records(table.sort_values(value, ascending=False)[:_MOST_ROWS])
     ]
-    left_out = len(study.names) - len(districts)
     return Table(
         title=f"Highest first, {study.span_name(state)}",
-        subtitle=f"In no group, and left out: {wording.counted(left_out, 'region')}" * bool(left_out),
         columns=[str(state.by), "Regions", "Rate" if study.has("rates") else "Relative risk", "95% interval"],
         rows=rows,
     )
+
+
+def _left_out(study: Study, column: str, districts: dict[str, str]) -> list[Block]:
+    regions = [name for region, name in zip(study.panel.regions, study.names, strict=True) if region not in districts]
+    lists = {"In no group": regions, "Rows of the lookup that match no region": study.unmatched(column)}
+    text = " ".join(f"{label}: {wording.listed(names, 20)}." for label, names in lists.items() if names)
+    return [Statement(title="Left out", text=text, tone="warning")] if text else []
 
 
 def _gaps(study: Study, state: ViewState, districts: dict[str, str]) -> Table:
@@ -195,7 +202,7 @@ def _gaps(study: Study, state: ViewState, districts: dict[str, str]) -> Table:
 
 
 def pooled_view(study: Study, state: ViewState, shows: Control) -> View:
-    districts, columns = _districts(study, state), {name: name for name in study.groupings()}
+    districts, columns = districts_of(study, state), {name: name for name in study.groupings()}
     controls = [shows, *study.span_controls(state)]
     if len(study.periods) > 1:
         label = f"{study.period_noun.capitalize()}s in a span"
@@ -219,7 +226,8 @@ def pooled_view(study: Study, state: ViewState, shows: Control) -> View:
         reference = _reference(study, state, districts)
         controls.append(Control(style="select", key="reference", label="Against", value=reference, options=names))
         below.append(_gaps(study, state, districts))
-    side: list[Table | Statement] = [
+    side: list[Block] = [
+        *_left_out(study, str(state.by), districts),
         _ranking(study, mapped, districts),
         *([rates.meaning(study)] if study.has("rates") else []),
     ]
@@ -228,7 +236,12 @@ def pooled_view(study: Study, state: ViewState, shows: Control) -> View:
 
 def report_blocks(study: Study, state: ViewState) -> list[Block]:
     """Nothing, unless the state names a column to group by."""
-    if not (districts := _districts(study, state)):
+    if not (districts := districts_of(study, state)):
         return []
     gaps = [_gaps(study, state, districts)] if len(set(districts.values())) > 1 else []
-    return [pooled_map(study, state), _over_spans(study, state, districts), *gaps]
+    return [
+        *_left_out(study, str(state.by), districts),
+        pooled_map(study, state),
+        _over_spans(study, state, districts),
+        *gaps,
+    ]

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path, PurePath
 
+import pandas as pd
+
 from arealis.errors import InputError
 from arealis.results import csv_text, exports
-from arealis.views import districts, withheld
+from arealis.views import districts, excess, withheld
 from arealis.views.catalogue import FIGURES, build_figure
 from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
 from arealis.views.report import region_html, report_html
@@ -16,6 +18,7 @@ from arealis.views.state import ViewState
 from arealis.views.study import Context, Study, file_name
 
 Writer = Callable[[Study, Context, ViewState, Path], None]
+TableMaker = Callable[[Study, ViewState], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -74,18 +77,13 @@ def _region(study: Study, context: Context, state: ViewState, path: Path) -> Non
     path.write_text(region_html(study, context, state), encoding="utf-8")
 
 
-@export("pooled.csv", "text/csv")
-def _pooled(study: Study, context: Context, state: ViewState, path: Path) -> None:
-    path.write_text(
-        csv_text(exports.named(districts.pooled_table(study, state), study.panel)), encoding="utf-8", newline=""
-    )
+def _csv(table_of: TableMaker, study: Study, context: Context, state: ViewState, path: Path) -> None:
+    path.write_text(csv_text(exports.named(table_of(study, state), study.panel)), encoding="utf-8", newline="")
 
 
-@export("contrast.csv", "text/csv")
-def _contrast(study: Study, context: Context, state: ViewState, path: Path) -> None:
-    path.write_text(
-        csv_text(exports.named(districts.contrast_table(study, state), study.panel)), encoding="utf-8", newline=""
-    )
+export("pooled.csv", "text/csv")(partial(_csv, districts.pooled_table))
+export("contrast.csv", "text/csv")(partial(_csv, districts.contrast_table))
+export("excess.csv", "text/csv")(partial(_csv, excess.excess_table))
 
 
 def _picture(name: str, kind: PictureFormat, study: Study, context: Context, state: ViewState, path: Path) -> None:

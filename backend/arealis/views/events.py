@@ -154,6 +154,8 @@ def limits(study: Study, region: int | None = None) -> str:
     """What was not looked for, or could have been missed, so that silence is never an all-clear."""
     unsought = study.results.why_absent("outbreaks") if study.models_counts else None
     short = history_caveat(study.panel.timeline) if study.has("outbreaks") else None
+    if (recent := study.spec.report.signal_periods or 10**9) < len(study.periods):
+        short = f"{short or ''} Signals were sought in the last {wording.counted(recent, study.period_noun)}.".strip()
     return " ".join(filter(None, [unsought, short, why_no_signals(study.results) or signals.reach(study, region)]))
 
 

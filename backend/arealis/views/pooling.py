@@ -25,7 +25,7 @@ def by_region(study: Study, state: ViewState) -> pd.DataFrame:
     return study.table("pooled", **span_of(study, state))
 
 
-def _picked(study: Study, state: ViewState) -> dict[str, list[int]]:
+def picked_regions(study: Study, state: ViewState) -> dict[str, list[int]]:
     """A region picked for both groups is in the first."""
     first, second = (
         sorted({study.region_index(region) for region in (ids or "").split("|") if region})
@@ -81,9 +81,14 @@ def map_of(study: Study, state: ViewState, table: pd.DataFrame, *keys: Key) -> M
 
 
 def pooled_map(study: Study, state: ViewState) -> Map:
-    picked = {name: regions for name, regions in _picked(study, state).items() if regions}
-    keys = [Key(label=f"Group {name}", colour=_COLOURS[name], style="outline") for name in picked]
-    drawn = map_of(study, state, by_region(study, state), *keys)
+    return with_picks(study, state, map_of(study, state, by_region(study, state)), ("Group A", "Group B"))
+
+
+def with_picks(study: Study, state: ViewState, drawn: Map, names: tuple[str, str]) -> Map:
+    """A click adds to one of the two groups, which are outlined."""
+    picked = {name: regions for name, regions in picked_regions(study, state).items() if regions}
+    keys = [Key(label=names[name == "B"], colour=_COLOURS[name], style="outline") for name in picked]
+    drawn.legend.keys += keys
     borders = {
         _COLOURS[name]: [list(map(tuple, ring.tolist())) for region in regions for ring in study.outline.rings[region]]
         for name, regions in picked.items()
@@ -93,14 +98,14 @@ def pooled_map(study: Study, state: ViewState) -> Map:
 
 def picked_groups(study: Study, state: ViewState) -> dict[str, str] | None:
     """A, and B or else the rest of the map. None until there are two groups."""
-    picked = _picked(study, state)
+    picked = picked_regions(study, state)
     members = picked | {"B": picked["B"] or sorted(set(range(len(study.names))) - set(picked["A"]))}
     groups = {study.panel.regions[region]: name for name, regions in members.items() for region in regions}
     return groups if all(members.values()) else None
 
 
 def _comparison(study: Study, state: ViewState) -> list[Block]:
-    picked, span = _picked(study, state), span_of(study, state)
+    picked, span = picked_regions(study, state), span_of(study, state)
     if not (groups := picked_groups(study, state)):
         text = "Click regions to pool them as group A. It is compared with the rest of the map, or with a group B."
         return [Statement(title="Compare two groups", text=text)]
@@ -139,9 +144,9 @@ def _comparison(study: Study, state: ViewState) -> list[Block]:
     return blocks
 
 
-def pick_control(state: ViewState) -> Control:
-    value = parts.chosen(_PICKS, state.pick)
-    return Control(style="buttons", key="pick", label="A click adds to", value=value, options=_PICKS)
+def pick_control(state: ViewState, labels: tuple[str, ...] = tuple(_PICKS.values())) -> Control:
+    value, options = parts.chosen(_PICKS, state.pick), dict(zip(_PICKS, labels, strict=True))
+    return Control(style="buttons", key="pick", label="A click adds to", value=value, options=options)
 
 
 def beside_map(study: Study, state: ViewState) -> list[Block]:

@@ -17,6 +17,7 @@ from arealis.views import (
     checks,
     districts,
     events,
+    excess,
     findings,
     naming,
     news,
@@ -96,6 +97,8 @@ def _briefing(study: Study) -> list[Block]:
 def _sections(study: Study, pooling: ViewState) -> dict[str, list[Block]]:
     state, figures = ViewState(), partial(_figures, study)
     sections: dict[str, list[Block]] = {}
+    if pooling.show == "excess":
+        sections["Excess"], pooling = excess.report_blocks(study, pooling), ViewState(by=pooling.by)
     with suppress(UnavailableError):
         sections["What is new"] = news.blocks(study)
     with suppress(UnavailableError):

@@ -178,7 +178,7 @@ def uncertainty_map(study: Study, state: ViewState) -> Map:
     if study.has_risk:
         errors, scale = _relative_error(study, period), scales.RELATIVE_ERROR
         legend = scale.legend("Standard error as a share of the estimate", _HATCHED)
-        lines = [f"Relative standard error {error:.0%}" for error in errors.tolist()]
+        lines = [f"Relative standard error {error:.0%}" if error >= 0 else "No estimate" for error in errors.tolist()]
     else:
         errors, scale = estimates(study, "sd")[:, period], scales.amount_scale(estimates(study, "sd"))
         legend = scale.legend("Standard error")

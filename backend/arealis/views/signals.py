@@ -55,9 +55,8 @@ def chart(study: Study, event: Event, region: str | None) -> Chart:
     regions = [study.region_index(own) for own in rows["region"]]
     if region or not study.models_counts or not panel.is_observed[regions].all():
         rows, regions = rows[:1], regions[:1]
-    predicted = (
-        study.table("signal_courses")["expected"].to_numpy().reshape(-1, len(study.periods))[rows.index].sum(axis=0)
-    )
+    courses = study.table("signal_courses").pivot(index="row", columns="period", values="expected")
+    predicted = courses.loc[rows.index].reindex(columns=panel.timeline.labels).to_numpy().sum(axis=0)
     span = study.period_index(rows["start"].iloc[0]), study.period_index(rows["end"].iloc[0])
     shown, observed = parts.around(span), panel.observed[regions].sum(axis=0)
     x = parts.numbers(panel.timeline.times[shown])

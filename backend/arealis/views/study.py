@@ -15,7 +15,7 @@ import pandas as pd
 from arealis.arrays import Floats
 from arealis.errors import InputError
 from arealis.examples import EXAMPLES
-from arealis.intake import Groupings, Intake
+from arealis.intake import Groupings, Intake, matched
 from arealis.models import family_of
 from arealis.results import Fit, Results, publishable, results_of
 from arealis.results.events import Event
@@ -79,7 +79,12 @@ class Study(Subject):
         return self.keep(("has", table), lambda: self.results.has(table))
 
     def groupings(self) -> Groupings:
-        return publishable(self._read_groupings(), self.panel) if self.withholds else self._read_groupings()
+        found = matched(self._read_groupings(), self.panel)
+        return publishable(found, self.panel) if self.withholds else found
+
+    def unmatched(self, column: str) -> list[str]:
+        """The rows of a lookup that name no region."""
+        return sorted(self._read_groupings()[column].keys() - set(self.panel.regions))
 
     def cells(self, column: str, table: str = "cells") -> Floats:
         """A column of a table with a row for each cell, as (N, T)."""

@@ -72,7 +72,7 @@ def still_working(fit: Json) -> list[html.Div]:
     """Above the maps of a fit whose later stages are not ready."""
     if not is_under_way(fit):
         return []
-    left = {"data": "outbreaks and signals", "details": "effects and scores", "check": "the held-out check"}
+    left = {"data": "outbreaks", "signals": "signals", "details": "effects and scores", "check": "the held-out check"}
     coming = [words for stage, words in left.items() if stage not in fit["progress"]["ready"]] or ["the downloads"]
     stop = [widgets.button("Cancel this fit", cancel, fit_id=fit["id"])] if fit["mine"] else []
     return [widgets.notice(f"The maps are final. Still to come: {listed(coming)}.", "plain", *stop)]

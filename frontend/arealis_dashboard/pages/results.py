@@ -140,7 +140,7 @@ async def _view(visit: Visit, fit: Json, can_rerun: bool) -> list[Any]:
     renderer = Renderer(address, f"/fits/{fit['id']}", dict(address.moved({"view": None}).query))
     extra: list[Any] = [html.Div(longer, className="block")] if name == "checks" and longer and not warning else []
     view = await renderer.view(visit.api, name)
-    if fit["mine"] and any(isinstance(block, Map) and block.name == "pooled" for block in view.main):
+    if fit["mine"] and any(isinstance(block, Map) and block.name in ("pooled", "excess") for block in view.main):
         extra = [widgets.fold("Group by a lookup file", lookup_form(fit["id"]))]
     return [top, *_laid_out(renderer, view, [*extra, *([renderer.files(view.files)] if view.files else [])])]
 
@@ -163,8 +163,9 @@ async def page(visit: Visit, fit_id: str) -> Page:
     if done and can_rerun and fit["mine"]:
         actions.append(widgets.link_button("Add new data", f"/fits/{fit_id}/update"))
     if done:
-        pooling = visit.address.keeping("by", "span", "start", "end", "reference").query
-        report = str(Address(f"{API_PREFIX}/fits/{fit_id}/exports/report.html", pooling if "by" in pooling else {}))
+        asked = visit.address.keeping("show", "by", "span", "start", "end", "reference", "group_a", "group_b").query
+        asked = asked if "by" in asked or asked.get("show") == "excess" else {}
+        report = str(Address(f"{API_PREFIX}/fits/{fit_id}/exports/report.html", asked))
         actions.append(html.A("Download report", href=report, download="", className="button primary"))
     heading = widgets.heading(fit["name"], marks=widgets.badges(fit), actions=actions)
     if "maps" in fit["progress"]["ready"]:

@@ -18,10 +18,10 @@ from arealis.intake_spec import TableOptions
 from arealis.panel import Panel
 
 Groupings = dict[str, dict[str, str]]
-"""By the name of a column, each region's group."""
+"""By the name of a column, each region's group. A lookup's rows that match no region stay, under their own labels."""
 
 _MOST_COLUMNS, _MOST_GROUPINGS = 300, 30
-_LONGEST_NAME = 200
+_LONGEST_NAME, _MOST_UNMATCHED = 200, 5000
 
 
 def groups_in(table: Table, column: str, regions: Ints, panel: Panel) -> dict[str, str]:
@@ -89,4 +89,14 @@ def lookup_groupings(path: Path, panel: Panel) -> Groupings:
             f"No column of {path.name} puts the regions in groups; it has {listed(table.columns)}. Give a column of "
             "regions and one with each region's group."
         )
-    return found
+    return {column: groups | unmatched_rows(table, key, column, regions) for column, groups in found.items()}
+
+
+def unmatched_rows(table: Table, key: str, column: str, regions: Ints) -> dict[str, str]:
+    rows = np.flatnonzero(regions < 0)[:_MOST_UNMATCHED].tolist()
+    return {label[:_LONGEST_NAME]: table.text(row, column) for row in rows if (label := table.text(row, key))}
+
+
+def matched(groupings: Groupings, panel: Panel) -> Groupings:
+    known = set(panel.regions)
+    return {column: {key: name for key, name in groups.items() if key in known} for column, groups in groupings.items()}

@@ -16,6 +16,7 @@ _MAKERS = (
     amounts.incomplete,
     events.events,
     amounts.peak,
+    amounts.shortfall,
     places.high_regions,
     amounts.trend,
     amounts.season,

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import find_objects, label
 
 from arealis import wording
 from arealis.results.findings.finding import Direction, Facts, Finding
@@ -12,6 +13,7 @@ from arealis.season import WEEKDAYS, season_of
 
 FEW_EVENTS = 20
 _RECENT = {"day": 7}  # periods that are read together
+_STEADY = 0.1  # the sd of the log count about its usual level
 _CLEAR = 2.6  # standard deviations
 
 
@@ -202,6 +204,28 @@ def peak(facts: Facts) -> Iterator[Finding]:
     )
 
 
+def shortfall(facts: Facts) -> Iterator[Finding]:
+    """The largest stretch in which a steady series fell far below its usual level, as admissions did in 2020."""
+    if facts.per_year == 1 or not facts.results.has("usual") or facts.panel.is_suppressed.any():
+        return
+    usual = facts.results.table("usual")["usual"].to_numpy()[-len(facts.periods) :]
+    is_settled = np.isin(np.arange(len(usual)), np.concatenate([[], *facts.years.values()]))
+    if not (is_settled := is_settled & (usual >= 5 * FEW_EVENTS) & (facts.totals > 0)).any():
+        return
+    logs = np.log(np.where(is_settled, facts.totals / usual, np.nan))
+    if (scatter := 1.5 * np.nanmedian(np.abs(logs))) > _STEADY:
+        return
+    runs = find_objects(label(logs < min(-4 * scatter, np.log(0.85)))[0])
+    if not (spans := [run for (run,) in runs if run.stop - run.start > facts.per_year / 26]):
+        return
+    span = max(spans, key=lambda run: (usual - facts.totals)[run].sum())
+    count, due, lowest = facts.totals[span].sum(), usual[span].sum(), span.start + int(logs[span].argmin())
+    text = f"It had {facts.of(f'{count:,.0f}')}, {wording.times(count / due)} the usual number ({due:,.0f})."
+    text += f" The lowest was {facts.periods[lowest]}." if span.stop - span.start > 1 else ""
+    title = f"Far fewer than usual {facts.when(span.start, span.stop - 1)}"
+    yield Finding("shortfall", title, text, (span.start, span.stop - 1), due - count, (), "down", count / due)
+
+
 def trend(facts: Facts) -> Iterator[Finding]:
     """The whole map's segments, if one of them is clearly not flat."""
     if not facts.results.has("trend_segments"):
@@ -296,5 +320,5 @@ def season(facts: Facts) -> Iterator[Finding]:
         and (shares.loc[top] > shares.mean()).mean() >= 0.8
     ):
         text = f"In a typical year {top} is {wording.times(typical[top])} the year's average, and {bottom} is lowest."
-        weight = float((typical - 1).clip(lower=0).mean() * np.nanmedian(facts.totals) * known.sum() / 2)
+        weight = float((typical - 1).clip(lower=0).mean() * np.nanmedian(facts.totals) * facts.per_year)
         yield Finding("season", f"Highest around {top} each year", text, span, weight)

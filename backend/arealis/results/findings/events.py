@@ -113,6 +113,14 @@ def mostly_in(event: Event) -> list[str]:
     return ["", excess.idxmax()] if len(excess.dropna()) and excess.max() > 0.5 * event.excess else [""]
 
 
+def _weight(event: Event) -> float:
+    """The events that it concerns. A signal counts for less, and so does an outbreak that is only a mild rise."""
+    excess = abs(float(np.nan_to_num(event.excess, nan=1)))
+    if event.source == "signal":
+        return excess / 2
+    return excess * min(2 * excess / max(event.counted["usual"].sum(), 1), 1)
+
+
 def of_event(facts: Facts, event: Event) -> Finding:
     kind, lead, (first, *rest) = what(facts, event), event.lead, mostly_in(event)
     where = f"{facts.place}, most of it in {facts.places(rest)}" if rest and not first else facts.places([first, *rest])
@@ -125,7 +133,7 @@ def of_event(facts: Facts, event: Event) -> Finding:
         f"{title}: {where}",
         f"{wording.sentence(when(facts, event))}: {text}",
         event.span(facts.panel.timeline.labels),
-        abs(np.nan_to_num(event.excess, nan=1)) / (1 if event.source == "outbreak" else 2) if facts.is_count else 2,
+        _weight(event) if facts.is_count else 2,
         tuple(event.regions["region"]),
         "up" if event.direction == "up" else "down",
         lead["ratio"]
@@ -168,8 +176,10 @@ def events(facts: Facts) -> Iterator[Finding]:
     waves = [event for event in found if event.is_whole_map and not event.ongoing and np.isfinite(event.excess)]
     waves = [wave for wave in waves if wave.excess > max(other.excess for other in waves) / 5]
     past = [event for event in found if not event.ongoing and (len(waves) < 2 or event not in waves)]
-    past.sort(key=lambda event: -abs(np.nan_to_num(event.excess)) * (1 if event.source == "outbreak" else 0.5))
+    past.sort(key=_weight, reverse=True)
     ongoing = [event for event in found if event.ongoing]
+    leads = [(event.source, event.lead["region"]) for event in ongoing]  # a region's second step says little more
+    ongoing = [event for at, event in enumerate(ongoing) if leads[at] not in leads[:at]]
     yield from (of_event(facts, event) for event in (*ongoing[:_MOST_ONGOING], *past[:_MOST_PAST]))
     if len(waves) > 1:
         yield _waves(facts, waves)

@@ -60,7 +60,11 @@ class Facts:
     def counts(self) -> Floats:
         """As observed. One that is suppressed has its estimate, if that is shown, and an incomplete one its nowcast."""
         panel, counts = self.panel, self.panel.observed.copy()
-        if panel.is_suppressed.any():
+        if panel.is_suppressed.any() and not self.results.has("cells"):
+            assert panel.suppressed_low is not None and panel.suppressed_high is not None
+            middle = (panel.suppressed_low + panel.suppressed_high) / 2
+            counts = np.where(np.isfinite(middle), middle, counts)
+        elif panel.is_suppressed.any():
             fitted = self.results.table("cells")["fitted_mean"].to_numpy().reshape(panel.shape)
             within = np.clip(fitted, panel.suppressed_low, panel.suppressed_high) if self.is_count else fitted
             counts = np.where(panel.is_suppressed, within, counts)

@@ -78,6 +78,7 @@ def high_regions(facts: Facts) -> Iterator[Finding]:
         years = (
             ("both" if len(own) == 2 else f"all {len(own)}") if (own > 1).all() else f"{(own > 1).sum()} of {len(own)}"
         )
+        years += " whole" if facts.per_year > 1 else ""
         text += (
             f". It was above it in {years} years, at {own[own > 1].min():.1f} to {own.max():.1f} times"
             if (own > 1).any()

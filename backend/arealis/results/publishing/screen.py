@@ -112,7 +112,7 @@ class Screen:
             population=by_age.population,
             **blanked(by_age.observed, self.counts.ages[:, None], ~np.isnan(by_age.suppressed_low)),
         )
-        expected = None if "maps" in self._store.pending else whole.expected
+        expected = whole.expected if "maps" not in self._store.pending and self._store.has("cells") else None
         return Panel(
             whole.regions,
             whole.names,
@@ -173,6 +173,8 @@ class Screen:
         return _Withheld(self.parameters(table["name"]))
 
     def _region(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
+        if not self._store.has("cells"):  # there are no estimates to judge it by
+            return self._series(table, asked)
         return _Withheld(np.append(self._regions_withheld.to_numpy(), self.counts.total)[self._regions(table)])
 
     def _cell(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
@@ -244,6 +246,20 @@ class Screen:
         withheld = pd.Series(self._pool(pools, asked).estimates, pd.MultiIndex.from_frame(pools[[key, "start"]]))
         sides = [pd.MultiIndex.from_frame(table[[side, "start"]]) for side in (key, "reference") if side in table]
         return _Withheld(np.any([withheld.loc[side].to_numpy() for side in sides], axis=0))
+
+    def _span(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
+        """The counterfactual is a weighted sum of the earlier counts, and of any controls' counts."""
+        stop, members = self._panel.timeline.labels.index(asked["end"]) + 1, Groups.of(self._panel, asked.get("groups"))
+        by_region = self.counts.cells[:, :stop].max(axis=1)
+        hidden = pd.Series([by_region[regions].any() for regions in members.members], members.names)
+        has_gaps = (self._panel.is_provisional[:, :stop].any(axis=0) & self.counts.cells[:, :stop].any(axis=0)).any()
+        if "controls" in asked:
+            hidden[""] = hidden.any()
+            hidden |= hidden[asked["controls"]]
+        else:  # where some counts are left out of the total, it is not the published one
+            hidden[""] = self.counts.periods[:stop].any() or has_gaps
+        rows = hidden[table["region"]].to_numpy(bool)
+        return _Withheld(rows, rows)
 
     def _period(self, table: pd.DataFrame, asked: Asked) -> _Withheld:
         """A period's total stands if the cells hidden in it have cover."""

@@ -10,7 +10,7 @@ _PANEL = columns(nothing="region period population provisional", count="observed
 
 @table("panel", Grain.CELL, _PANEL, stage="data")
 def panel(store: FitStore) -> pd.DataFrame:
-    return store.model.panel.table()
+    return store.observations.reported.table()
 
 
 @table("neighbours", Grain.MAP, columns(nothing="a b"), stage="data")

@@ -56,7 +56,7 @@ _CHANGED = SIGNALS | columns(nothing="change")
     "signal_changes",
     Grain.EVENT,
     _CHANGED,
-    stage="data",
+    stage="signals",
     needs=("signals",),
     why_absent=_why_no_news,
     amend=with_later_columns,
@@ -81,7 +81,7 @@ _OUTBREAKS_CHANGED = OUTBREAKS | columns(nothing="change")
 )
 def outbreak_changes(store: FitStore) -> pd.DataFrame:
     before, now = Panel.load(_earlier(store) / _PANEL), store.table("outbreaks")
-    seen = Observations(without_lead_in(before, store.spec.covariate_terms), store.model.family.outcome_kind)
+    seen = Observations(without_lead_in(before, store.spec.covariate_terms), store.observations.outcome_kind)
     then = now[:0] if why_no_usual_level(seen.is_informative) else outbreaks_in(seen, usual_level(seen), store.spec)
     return changes_between(then, now, store.panel, before.timeline.labels[-1])
 

@@ -19,11 +19,11 @@ OUTBREAKS = columns(
 def _why_none(store: FitStore) -> str | None:
     if store.spec.outcome_kind == "measurement":
         return "Outbreaks are sought in counts, and this outcome is not fitted as one."
-    return why_no_usual_level(store.model.family.is_informative)
+    return why_no_usual_level(store.observations.is_informative)
 
 
 def usual_of(store: FitStore) -> Usual:
-    return store.once(lambda _: usual_level(store.model.family, store.pause), usual_of)
+    return store.once(lambda _: usual_level(store.observations, store.pause), usual_of)
 
 
 def outbreaks_in(seen: Observations, usual: Usual, spec: Spec) -> pd.DataFrame:
@@ -40,9 +40,9 @@ def outbreaks_in(seen: Observations, usual: Usual, spec: Spec) -> pd.DataFrame:
     map=MapOf("usual", "The usual count for the time of year"),
 )
 def usual(store: FitStore) -> pd.DataFrame:
-    return usual_table(store.model.family, usual_of(store))
+    return usual_table(store.observations, usual_of(store))
 
 
 @table("outbreaks", Grain.EVENT, OUTBREAKS, stage="data", needs=("usual",), if_failed=("search-failed", _FAILED))
 def outbreaks(store: FitStore) -> pd.DataFrame:
-    return outbreaks_in(store.model.family, usual_of(store), store.spec)
+    return outbreaks_in(store.observations, usual_of(store), store.spec)

@@ -93,7 +93,7 @@ _SEGMENTS = columns(nothing="region start end", estimate="percent lower upper")
 
 @table("trend_segments", Grain.SERIES, _SEGMENTS, stage="data", why_absent=_why_none)
 def trend_segments(store: FitStore) -> pd.DataFrame:
-    seen, labels, years = store.model.family, np.array(store.panel.timeline.labels), whole_years(store.panel)
+    seen, labels, years = store.observations, np.array(store.panel.timeline.labels), whole_years(store.panel)
     # Expected counts that came with the table may already have had the trend taken out.
     is_standardised = (
         store.spec.columns.strata and not store.spec.columns.expected and store.spec.table.standardise == "study"
@@ -104,14 +104,8 @@ def trend_segments(store: FitStore) -> pd.DataFrame:
         np.column_stack([np.where(seen.is_informative, grid, 0)[:, periods].sum(axis=1) for periods in years.values()])
         for grid in (seen.rough_outcome, exposure)
     )
-    # A year in which reporting had barely begun would rule the line.
-    totals = counts.sum(axis=0) / sizes.sum(axis=0)
-    skip = int(len(years) > FEWEST_YEARS and counts[:, 1].sum() > 1000 and totals[0] < 0.1 * totals[1:].min())
-    spans, times = (
-        list(years.values())[skip:],
-        np.array([np.mean([int(year) for year in name.split("-")]) for name in years]),
-    )
-    found = joined_segments(times[skip:], *(np.vstack([grid, grid.sum(axis=0)])[:, skip:] for grid in (counts, sizes)))
+    spans, times = list(years.values()), np.array([np.mean([int(year) for year in name.split("-")]) for name in years])
+    found = joined_segments(times, *(np.vstack([grid, grid.sum(axis=0)]) for grid in (counts, sizes)))
     keys = {
         "region": np.array([*store.panel.regions, ""])[found["series"]],
         "start": labels[[spans[at][0] for at in found["first"]]],

@@ -1,11 +1,10 @@
 """The search for signals, with the covariates that the analyst chose."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from arealis.models import Model
+from arealis.observations import Observations
 from arealis.results.record import Grain, columns, table
 from arealis.results.store import FitStore
 from arealis.surveillance.signals import Covariates, find_signals
@@ -21,32 +20,40 @@ SIGNALS = columns(
 )
 
 
-def signal_tables(model: Model, pause: Callable[[], None] = lambda: None) -> dict[str, pd.DataFrame]:
-    names = model.design.names
-    varying = [names.index(name) for name in model.spec.varying if name in names]
-    covariates = Covariates(np.asarray(model.design.columns, dtype=float), varying)
-    return find_signals(model.family, model.spec.report.false_discovery, covariates, pause)
+def covariates_of(model: Model, first: int = 0) -> Covariates:
+    varying = [model.design.names.index(name) for name in model.spec.varying if name in model.design.names]
+    return Covariates(np.asarray(model.design.columns, dtype=float)[..., first:], varying)
 
 
 def _search(store: FitStore) -> dict[str, pd.DataFrame]:
-    return signal_tables(store.model, store.pause)
+    seen, spec = store.observations, store.spec
+    first = max(seen.panel.shape[1] - (spec.report.signal_periods or 10**9), 0)
+    if first:
+        seen = Observations(seen.reported.from_period(first), seen.outcome_kind)
+    covariates = covariates_of(store.model, first) if spec.covariate_terms else None
+    return find_signals(seen, spec.report.false_discovery, covariates, store.pause)
 
 
 def with_later_columns(store: FitStore, stored: pd.DataFrame) -> pd.DataFrame:
-    return stored if "relative" in stored else with_own_change(stored, store.model.family)
+    return stored if "relative" in stored else with_own_change(stored, store.observations)
 
 
 @table(
-    "signals", Grain.EVENT, SIGNALS, stage="data", if_failed=("search-failed", SEARCH_FAILED), amend=with_later_columns
+    "signals",
+    Grain.EVENT,
+    SIGNALS,
+    stage="signals",
+    if_failed=("search-failed", SEARCH_FAILED),
+    amend=with_later_columns,
 )
 def signals(store: FitStore) -> pd.DataFrame:
-    return with_own_change(store.once(_search)["signals"], store.model.family)
+    return with_own_change(store.once(_search)["signals"], store.observations)
 
 
 _COURSES = columns(nothing="row period", count="expected")
 
 
-@table("signal_courses", Grain.COURSE, _COURSES, stage="data", needs=("signals",), listed=False)
+@table("signal_courses", Grain.COURSE, _COURSES, stage="signals", needs=("signals",), listed=False)
 def signal_courses(store: FitStore) -> pd.DataFrame:
     return store.once(_search)["signal_courses"]
 
@@ -54,6 +61,6 @@ def signal_courses(store: FitStore) -> pd.DataFrame:
 _DETECTABLE = columns(nothing="region kind periods rise")
 
 
-@table("detectable", Grain.MAP, _DETECTABLE, stage="data", needs=("signals",), listed=False)
+@table("detectable", Grain.MAP, _DETECTABLE, stage="signals", needs=("signals",), listed=False)
 def detectable(store: FitStore) -> pd.DataFrame:
     return store.once(_search)["detectable"]

@@ -6,6 +6,7 @@ from fastapi import APIRouter, BackgroundTasks, File, Form, Header, HTTPExceptio
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
+from arealis.intake import matched
 from arealis.panel import Panel
 from arealis.results import publishable, table_names
 from arealis.service import audit, jobs, trash
@@ -159,10 +160,10 @@ def fit_shapes(fit: VisibleFit, store: TheStore) -> Response:
 @router.get("/fits/{fit_id}/groups")
 def fit_groups(fit: VisibleFit, store: TheStore) -> dict[str, dict[str, str]]:
     """Each region's group, by the name of a column of the table, the map or a lookup file."""
-    found, groupings = StoredFit(store, fit), stored_groupings(store, fit)
-    if not found.withhold_below:
-        return groupings
-    return publishable(groupings, Panel.load(found.shapes_file.with_name(PANEL_FILE)))
+    found = StoredFit(store, fit)
+    panel = Panel.load(found.shapes_file.with_name(PANEL_FILE))
+    groupings = matched(stored_groupings(store, fit), panel)
+    return publishable(groupings, panel) if found.withhold_below else groupings
 
 
 @router.post("/fits/{fit_id}/groups", status_code=201)

@@ -45,6 +45,13 @@ class Contrast(Pooling):
     reference: str = Field(description="The group, or region, that the others are compared with.")
 
 
+class ExcessSpan(Body):
+    start: str = Field(description="The span's first period.")
+    end: str = Field(description="Its last period.")
+    groups: dict[str, Name] | None = Field(None, description="Each region's group. Default: each stands alone.")
+    controls: str | None = Field(None, description="The group that was not treated.")
+
+
 def _answer(found: StoredFit, rows: Rows, table: str, **asked: Any) -> Response:
     frame = kept_answers.table(found, table, **asked)
     frame = named(frame, found.results.panel) if rows.names else frame
@@ -134,6 +141,30 @@ def pooled(found: ReadableFit, rows: Rows, pooling: Pooling) -> Response:
 def contrast(found: ReadableFit, rows: Rows, contrast: Contrast) -> Response:
     """Every other group against the reference, by ratio, difference and excess events. Nothing is stored."""
     return _answer(found, rows, "contrast", **contrast.model_dump())
+
+
+@router.get("/fits/{fit_id}/excess")
+def excess(found: ReadableFit, rows: Rows, start: str, end: str) -> Response:
+    """Each region's events over a span against what there would have been, and then the whole map's."""
+    return _answer(found, rows, "excess", start=start, end=end)
+
+
+@router.post("/fits/{fit_id}/excess")
+def group_excess(found: ReadableFit, rows: Rows, span: ExcessSpan) -> Response:
+    """The same for groups, and against any controls. Nothing is stored."""
+    return _answer(found, rows, "excess", **span.model_dump())
+
+
+@router.post("/fits/{fit_id}/excess-checks")
+def excess_checks(found: ReadableFit, rows: Rows, span: ExcessSpan) -> Response:
+    """The same question where the answer should be none, and any cautions. Nothing is stored."""
+    return _answer(found, rows, "excess_checks", **span.model_dump())
+
+
+@router.post("/fits/{fit_id}/excess-course")
+def excess_course(found: ReadableFit, rows: Rows, span: ExcessSpan) -> Response:
+    """Period by period, for all that was asked about or for one `region` or group. Nothing is stored."""
+    return _answer(found, rows, "excess_course", region=next(iter(rows.region), None), **span.model_dump())
 
 
 @router.get("/fits/{fit_id}/curve")

@@ -15,6 +15,7 @@ from arealis.timeline import Timeline
 __all__ = ["Usual", "history_caveat", "outbreak_table", "usual_level", "usual_table", "why_no_usual_level"]
 
 _FEWEST_PERIODS = 4
+_NEARLY_FINAL = 0.9  # the completeness at which a low count can show that an outbreak has ended
 _COLUMNS: dict[str, type] = {
     "outbreak": int,
     **dict.fromkeys(("region", "name", "start", "peak", "end"), str),
@@ -72,9 +73,8 @@ def usual_table(seen: Observations, usual: Usual) -> pd.DataFrame:
 
 def outbreak_table(seen: Observations, usual: Usual, false_alarms: float, per: int) -> pd.DataFrame:
     """What is ongoing comes first, then the largest excess; and likewise the regions of each, after the whole map."""
-    outbreaks = find_outbreaks(
-        usual, seen.is_observed & ~seen.panel.is_provisional, seen.panel.neighbours, false_alarms
-    )
+    shares = 1 if seen.panel.completeness is None else seen.panel.completeness
+    outbreaks = find_outbreaks(usual, seen.is_observed & (shares >= _NEARLY_FINAL), seen.panel.neighbours, false_alarms)
     rows = [
         {"outbreak": number, **_row(seen, usual, episode, per)}
         for number, episodes in enumerate(outbreaks)

@@ -207,7 +207,7 @@ def _totals(usual: Usual, episode: Episode, row: int | slice = slice(None)) -> t
 def _is_widespread(usual: Usual, whole: _Scan, episode: Episode) -> bool:
     """Whether the map is still clearly raised without the fifth of its regions that add most."""
     counts, means = _totals(usual, episode)
-    rest = np.argsort((counts - means) / np.sqrt(means + 1))[: -max(len(counts) // 5, 1)]
+    rest = np.argsort((counts - means) / np.sqrt(means + 1))[: -max(len(counts) // 5, 1 + (len(counts) >= 6))]
     count, mean = counts[rest].sum(), max(means[rest].sum(), 1e-9)
     is_clear = count > mean + 3 * np.sqrt(whole.scatters[1].clumping * (mean + 1))
     return bool(is_clear and count / mean - 1 > (counts.sum() / means.sum() - 1) / 10)

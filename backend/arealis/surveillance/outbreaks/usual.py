@@ -66,7 +66,7 @@ class Usual:
 def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) -> Usual:
     """Fit, set aside what stands out, and fit again. The latest periods are always set aside."""
     timeline, known = seen.panel.timeline, seen.is_informative | np.isfinite(seen.at_least)
-    pace, sizes, has_data = pace_of(timeline), np.nan_to_num(seen.sizes), known.max(axis=0)
+    pace, sizes, has_data = pace_of(timeline), np.nan_to_num(seen.sizes) / seen.common_course, known.max(axis=0)
     course, exposure = Course(timeline, pace, has_data), sizes * known
     settled = has_data & (np.arange(len(timeline)) <= np.flatnonzero(has_data)[-1] - pace.windows[-1])
     counts = _completed(seen, np.nan_to_num(seen.rough_outcome, posinf=0))
@@ -84,10 +84,10 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
         shape = course.values * own * shifts
         levels, doubt = _levels(counts, exposure * shape, kept, pace)
         if number:
-            steady = exposure * own * shifts * _steady(counts, exposure * shape, kept)
+            steady = exposure * own * shifts * steady_levels(counts, exposure * shape, kept)
             course.fit((counts * kept).sum(axis=0), (steady * kept).sum(axis=0), kept.max(axis=0))
             if course.has_season and course.years >= YEARS_FOR_A_TREND:
-                own = _own_seasons(counts, exposure * course.values * shifts * levels, kept, seen)
+                own = own_seasons(counts, exposure * course.values * shifts * levels, kept, seen)
             shape = course.values * own * shifts
             levels, doubt = _levels(counts, exposure * shape, kept, pace)
         level = sizes * shape * levels
@@ -113,7 +113,7 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
         regions, whole_map = replace(regions, allowed=cautious), replace(whole_map, allowed=cautious.sum(axis=0)[None])
     return Usual(
         pace,
-        np.nan_to_num(seen.whole_sizes) * shape * levels,
+        np.nan_to_num(seen.whole_sizes) / seen.common_course * shape * levels,
         leeway,
         regions,
         whole_map,
@@ -201,7 +201,7 @@ def _prior_events(events: Floats, expected: Floats) -> float:
     return float(np.clip(1 / max(excess, 1e-9), 0.5, 5))
 
 
-def _steady(counts: Floats, means: Floats, kept: Bools) -> Floats:
+def steady_levels(counts: Floats, means: Floats, kept: Bools) -> Floats:
     """(regions, 1): each one's level over the whole study, shrunk to the map's, so that none is zero."""
     events, expected = (counts * kept).sum(axis=1), (means * kept).sum(axis=1)
     overall = (events.sum() + 0.5) / max(expected.sum(), 1e-12)
@@ -222,14 +222,14 @@ def _levels(counts: Floats, means: Floats, kept: Bools, pace: Pace) -> tuple[Flo
 
     Where cases are few, it is all but the level over the whole study.
     """
-    steady, decay, guard, anchor = _steady(counts, means, kept), np.exp(-1 / pace.memory), pace.windows[-1], 10.0
+    steady, decay, guard, anchor = steady_levels(counts, means, kept), np.exp(-1 / pace.memory), pace.windows[-1], 10.0
     events, expected = (_around(values * kept, decay, guard) for values in (counts, means * steady))
     in_all = (counts * kept).sum(axis=1, keepdims=True)
     doubt = 1 / (np.minimum(expected + anchor, in_all) + 1)
     return steady * (events + anchor) / (expected + anchor), doubt
 
 
-def _own_seasons(counts: Floats, means: Floats, kept: Bools, seen: Observations) -> Floats:
+def own_seasons(counts: Floats, means: Floats, kept: Bools, seen: Observations) -> Floats:
     """How each region's season departs from the map's, shrunk by how much regions are seen to differ."""
     waves = harmonics(seen.panel.timeline).reshape(-1, means.shape[1])
     own = np.zeros(means.shape)

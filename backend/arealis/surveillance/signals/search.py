@@ -77,7 +77,7 @@ class Search:
         """The last of a region's own terms are how strongly it follows the whole map's course, and how much later."""
         course, terms = self.background.shared[: self.calendar.periods], self.background.terms
         course = course - np.median(course)
-        # Regions' seasons and slow bends have terms already, so what is left of the course is its epidemics.
+        # Regions' seasons and cosine trends have terms already, so what is left of the course is its epidemics.
         smooth = np.concatenate([np.ones((1, len(course))), *(own[0] for own in terms.own[:-2] if len(own) == 1)]).T
         calm = np.abs(course) <= np.quantile(np.abs(course), 0.75)
         course = course - smooth @ np.linalg.solve(

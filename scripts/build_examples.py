@@ -14,7 +14,7 @@ import pandas as pd
 import shapely
 
 from arealis.examples import EXAMPLES, Example
-from arealis.examples.simulation import simulate_california
+from arealis.examples.simulation import simulate_california, simulate_reports
 from arealis.intake import read_frames
 from arealis.spec import Spec
 
@@ -111,6 +111,7 @@ if __name__ == "__main__":
     parser.add_argument("--surveillance", type=Path, help="the installed R package's folder, for southern Germany")
     arguments = parser.parse_args()
     north_carolina()
+    write_table(EXAMPLES["several_diseases"], simulate_reports())
     if arguments.us_atlas:
         california(arguments.us_atlas)
     if arguments.surveillance:

@@ -39,6 +39,8 @@ class Columns(Section):
     )
     reported: str | None = Field(default=None, description="When a case or count was reported, or its vintage.")
     outcome: str | None = None
+    disease: str | None = Field(default=None, description="The column that tells several diseases apart.")
+    outcomes: list[str] | None = Field(default=None, max_length=300, description="Where each disease has a column.")
     expected: str | None = None
     population: str | None = None
     strata: list[str] | None = Field(default=None, description="Columns, such as age and sex, whose rows are added up.")
@@ -155,6 +157,11 @@ class IntakeSpec(Section):
         """The table's columns that it mentions."""
         roles = ([role] if isinstance(role, str) else role or [] for _, role in self.columns)
         return {name for names in roles for name in names} | set(self.table.filter)
+
+    @property
+    def early_filter(self) -> dict[str, list[str]]:
+        """All but a choice of diseases. That comes last, since the others show which periods and regions reported."""
+        return {name: values for name, values in self.table.filter.items() if name != self.columns.disease}
 
     @model_validator(mode="after")
     def _bounds_are_in_order(self) -> Self:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -90,6 +91,7 @@ class Panel:
     shared_doubt: Floats | None = None  # and that which a period's regions share
     # (N, the last periods, delays): each count as it stood that many periods after its first report was due.
     triangle: Floats | None = None
+    parts: Floats | None = None  # (K, N, T): on a board, the counts of other diseases that this one includes
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -175,6 +177,7 @@ class Panel:
         covariates = {name: grid[:, first:] for name, grid in self.covariates.items()}
         ages = self.ages and self.ages.with_grids(lambda grid: grid[..., first:].copy())
         grids["triangle"] = None if self.triangle is None else self.triangle[:, -len(timeline) :]
+        grids["parts"] = None if self.parts is None else self.parts[..., first:]
         return replace(
             self, timeline=timeline, observed=self.observed[:, first:].copy(), covariates=covariates, ages=ages, **grids
         )
@@ -207,7 +210,10 @@ class Panel:
         return pd.DataFrame(np.array(self.regions)[self.neighbours], columns=["a", "b"])
 
     def save(self, path: Path) -> None:
-        """Write one .npz file of plain arrays, which opens without pickle."""
+        path.write_bytes(self.packed())
+
+    def packed(self) -> bytes:
+        """One .npz file of plain arrays, which opens without pickle."""
         labels = {
             "regions": self.regions,
             "names": self.names,
@@ -220,8 +226,8 @@ class Panel:
             "ages": self.ages and self.ages.labels,
         }
         more = {f"ages.{name}": getattr(self.ages, name) for name in _AGE_ARRAYS if self.ages}
-        more |= {} if self.triangle is None else {"triangle": self.triangle}
-        with path.open("wb") as file:
+        more |= {name: grid for name in ("triangle", "parts") if (grid := getattr(self, name)) is not None}
+        with BytesIO() as file:
             np.savez_compressed(
                 file,
                 labels=np.frombuffer(json.dumps(labels).encode(), dtype=np.uint8),
@@ -232,10 +238,11 @@ class Panel:
                 **self._optional_grids(),
                 **more,
             )
+            return file.getvalue()
 
     @classmethod
-    def load(cls, path: Path) -> "Panel":
-        with np.load(path) as stored:
+    def load(cls, source: Path | bytes) -> "Panel":
+        with np.load(BytesIO(source) if isinstance(source, bytes) else source) as stored:
             labels = json.loads(stored["labels"].tobytes())
             starts = tuple(date.fromisoformat(start) for start in labels["starts"])
             return cls(
@@ -251,5 +258,5 @@ class Panel:
                 ages=Ages(tuple(labels["ages"]), *(stored[f"ages.{name}"] for name in _AGE_ARRAYS))
                 if labels.get("ages")
                 else None,
-                **{name: stored[name] for name in (*_OPTIONAL_GRIDS, "triangle") if name in stored},
+                **{name: stored[name] for name in (*_OPTIONAL_GRIDS, "triangle", "parts") if name in stored},
             )

@@ -74,7 +74,7 @@ def edited(spec: Json, edits: Json) -> Json:
         if key == "suppressed" and isinstance(value, str) and value:
             value = [int(bound) for bound in re.findall(r"\d{1,9}", value)]
         if sections == ["columns"] and not value:
-            section[last] = [] if last == "strata" else ""
+            section[last] = [] if last in ("strata", "outcomes") else ""
         elif value is None or value == "" or (value == [] and sections):
             section.pop(last, None)
         else:

@@ -159,8 +159,10 @@ class Renderer:
         rows: list[list[Any]] = [[*row] for row in table.rows]
         for row, move in zip(rows, table.moves or [], strict=False):
             row[0] = html.A(row[0], href=self._href(move))
+        for row, curve in zip(rows, table.curves or [], strict=False):
+            row[1] = html.Img(src=curve, alt="")
         note = [html.P(table.subtitle, className="quiet")] if table.subtitle else []
-        body = widgets.table(table.title, table.columns, rows, "numbers")
+        body = widgets.table(table.title, table.columns, rows, "numbers with-curves" if table.curves else "numbers")
         saves = [
             html.A(name, href=self._url(f"exports/{name}", self.query | {"bom": "true"}), download="")
             for name in table.downloads

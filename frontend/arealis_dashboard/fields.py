@@ -73,9 +73,9 @@ def flag(key: str, label: str, value: bool, hint: str = "") -> dmc.Checkbox:
     )
 
 
-def plain(name: str, label: str, value: str = "", secret: str = "") -> dmc.TextInput:
+def plain(name: str, label: str, value: str = "", secret: str = "", required: bool = True) -> dmc.TextInput:
     """`secret` makes it a password, and tells the browser which: "current-password" or "new-password"."""
     hidden: Any = {"type": "password"} if secret else None
     return dmc.TextInput(
-        id={"field": name}, label=label, value=value, inputProps=hidden, autoComplete=secret or "off", required=True
+        id={"field": name}, label=label, value=value, inputProps=hidden, autoComplete=secret or "off", required=required
     )

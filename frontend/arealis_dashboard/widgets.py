@@ -45,7 +45,7 @@ def badge(text: str, tone: str = "plain") -> html.Span:
 def badges(item: Json) -> list[html.Span]:
     """What must be said wherever a data set or a fit is named."""
     unconverged = item.get("summary") and not item["summary"]["converged"]
-    below = item["spec"].get("report", {}).get("withhold_below") if item.get("summary") else None
+    below = item["spec"].get("report", {}).get("withhold_below") if item.get("summary") or "diseases" in item else None
     return [
         *([badge(f"Counts under {below} withheld")] if below else []),
         *([badge("Simulated data", "simulated")] if item["simulated"] else []),

@@ -4,6 +4,7 @@ import logging
 import shutil
 import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -13,9 +14,10 @@ from typing import TypeVar
 from sqlalchemy.exc import OperationalError, SQLAlchemyError
 
 from arealis.errors import InputError
+from arealis.intake.limits import MOST_DISEASES
 from arealis.models import PREVIEW_FILE
 from arealis.panel import Panel
-from arealis.results import Fit, Progress, run_fit
+from arealis.results import Fit, Progress, run_fit, run_surveillance
 from arealis.results.record import Stage, tables_of
 from arealis.results.running import CHECKPOINT_FILE, TUNING_FILE
 from arealis.results.store import STAGES_FILE, SUMMARY_FILE
@@ -34,12 +36,16 @@ _OUTAGE_SECONDS = 600
 log = logging.getLogger(__name__)
 
 
-class _Lost(Exception):
+class _Lost(CancelledError):
     """The fit was cancelled, deleted or given to another worker."""
 
 
-class _Stopping(Exception):
+class _Stopping(CancelledError):
     """This worker was asked to stop."""
+
+
+class _Yielding(Exception):
+    """A board's disease has its row. Its signals wait until every other disease has one too."""
 
 
 def scratch_root(store: Store) -> Path:
@@ -65,6 +71,8 @@ class Run:
             log.info("Fit %s is done.", fit.id)
         except _Stopping:
             jobs.hand_back(store, fit)
+        except _Yielding:
+            jobs.hand_back(store, fit, position=fit.position + MOST_DISEASES)
         except Exception as error:
             self._through_outage(partial(self._end_after, error))
         with suppress(SQLAlchemyError, StorageError):
@@ -91,16 +99,17 @@ class Run:
     def _fit_and_publish(self) -> None:
         try:
             self._through_outage(self._fetch)
-            result = run_fit(
-                Panel.load(self._scratch / PANEL_FILE),
-                parse_spec(self._fit.spec),
-                self._working,
-                on_progress=self._on_progress,
-                on_checkpoint=self._on_checkpoint,
-                on_stage=self._on_stage,
-                checkpoint_seconds=self._store.settings.checkpoint_seconds,
-                earlier=earlier if (earlier := self._scratch / EARLIER).exists() else None,
-            )
+            given = Panel.load(self._scratch / PANEL_FILE), parse_spec(self._fit.spec), self._working
+            earlier = folder if (folder := self._scratch / EARLIER).exists() else None
+            if self._fit.board_id:
+                pause = partial(self._on_progress, Progress("summarising", 0.5))
+                result = run_surveillance(*given, earlier, pause, only_data=not self._ready)
+            else:
+                every = self._store.settings.checkpoint_seconds
+                result = run_fit(*given, self._on_progress, self._on_checkpoint, every, earlier, self._on_stage)
+            if result is None:
+                self._store_work(["data"])
+                raise _Yielding
             self._publish(result)
         finally:
             shutil.rmtree(self._scratch, ignore_errors=True)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from sqlalchemy.exc import SQLAlchemyError
 
 from arealis.service import jobs, trash
+from arealis.service.changes import erase_expired
 from arealis.service.memory import memory_for_a_fit
 from arealis.service.records import new_id
 from arealis.service.store import Store
@@ -67,6 +68,8 @@ class Upkeep:
         if time.time() - self._last_beat < lease / 2 < self._last_beat - self._in_touch_since:
             jobs.recover(self._store)
         self._mend_unfinished()
+        with self._store.transaction() as session:
+            erase_expired(session)
         trash.empty(self._store)
 
     def _mend_unfinished(self) -> None:

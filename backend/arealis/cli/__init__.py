@@ -8,14 +8,14 @@ from typing import Annotated
 
 import typer
 
-from arealis.cli import backup, check, export, fit, models, questions, serve, update, users
+from arealis.cli import backup, check, export, fit, models, questions, serve, update, users, watch
 from arealis.errors import InputError
 from arealis.loading import loading
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 _TEAM = "Run a team's server"
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Commands": [serve.serve, check.check, fit.fit, update.update, models.models],
+    "Commands": [serve.serve, check.check, fit.fit, update.update, watch.watch, models.models],
     "Ask of a finished fit": [
         questions.compare,
         questions.forecast,

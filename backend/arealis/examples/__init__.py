@@ -16,6 +16,7 @@ class Example:
     credit: str
     simulated: bool
     spec: dict[str, Any]
+    map_of: str = ""  # another example, whose map this one borrows
 
     @property
     def table(self) -> Path:
@@ -23,7 +24,7 @@ class Example:
 
     @property
     def regions(self) -> Path:
-        return FOLDER / self.name / "regions.geojson"
+        return FOLDER / (self.map_of or self.name) / "regions.geojson"
 
 
 EXAMPLES = {
@@ -39,6 +40,22 @@ EXAMPLES = {
             credit="Counts simulated by Arealis. Boundaries: US Census Bureau, through us-atlas (ISC licence).",
             simulated=True,
             spec={"model": "hcar", "extras": ["season"]},
+        ),
+        Example(
+            name="several_diseases",
+            title="Four diseases in the Bay Area (simulated)",
+            description=(
+                "Simulated weekly reports for nine counties, 2021 to March 2024, with the date of each report. Measles "
+                "has broken out in Marin and Sonoma, and the latest weeks are not yet complete. Not real data."
+            ),
+            credit="Counts simulated by Arealis. Boundaries: US Census Bureau, through us-atlas (ISC licence).",
+            simulated=True,
+            spec={
+                "map": {"only_with_data": True},
+                "table": {"reports": "increments"},
+                "report": {"place": "the Bay Area"},
+            },
+            map_of="california",
         ),
         Example(
             name="north_carolina_sids",

@@ -1,4 +1,4 @@
-"""The simulated California example. Its populations are round figures of about each county's size."""
+"""The simulated examples. Their populations are round figures of about each county's size."""
 
 import numpy as np
 import pandas as pd
@@ -56,3 +56,34 @@ def simulate_california(regions: list[str], names: list[str], neighbours: Ints, 
             "population": population.astype(int).ravel(),
         }
     )
+
+
+def simulate_reports(seed: int = 1) -> pd.DataFrame:
+    """What each week's report added to four diseases' counts in the Bay Area's nine counties."""
+    random, weeks = np.random.RandomState(seed), pd.date_range("2021-01-04", "2024-03-11", freq="7D")
+    counties = ["06001", "06013", "06041", "06055", "06075", "06081", "06085", "06095", "06097"]
+    people = np.array([int(_THOUSANDS.split()[int(fips[2:]) // 2]) * 1000 for fips in counties])
+    winter = np.cos(2 * np.pi * (weeks.dayofyear.to_numpy() - 20) / 365.25)
+    rates = {"influenza": 2e-6 * np.exp(2.5 * winter), "salmonella": 2.5e-6 * np.exp(-0.5 * winter)}
+    rates |= {"pertussis": np.full(len(weeks), 6e-7), "measles": np.full(len(weeks), 1e-8)}
+    rows, promptness = [], random.uniform(0.45, 0.8, (len(counties), 1))
+    for disease, rate in rates.items():
+        means = np.outer(people, rate) * random.gamma(30, 1 / 30, (len(counties), len(weeks)))
+        if disease == "measles":
+            means[2, -6:], means[8, -3:], means[0, 0] = [2, 3, 6, 9, 13, 17], [2, 4, 7], 3
+        left = random.poisson(means.round(3))
+        for delay in range(3):
+            left = left - (added := random.binomial(left, promptness if delay < 2 else 1))
+            rows += [
+                (
+                    disease,
+                    counties[at],
+                    weeks[week],
+                    weeks[week] + pd.Timedelta(days=7 * delay + 6),
+                    added[at, week],
+                    people[at],
+                )
+                for at, week in np.argwhere(added[:, : len(weeks) - delay])
+            ]
+    columns = ["disease", "fips", "week_starting", "reported", "simulated_cases", "population"]
+    return pd.DataFrame(rows, columns=columns).sort_values(columns[:4], ignore_index=True)

@@ -1,5 +1,6 @@
 """Private: files as analysts have them, to a panel and findings about it."""
 
+from arealis.intake.boards import BoardIntake, as_board, board_of_frames, read_any
 from arealis.intake.joining.groupings import Groupings, matched
 from arealis.intake.joining.join import Unmatched
 from arealis.intake.limits import ALLOWANCE_ONCE_HELD, MAX_CELLS, MAX_REGIONS, MAX_UPLOAD_BYTES
@@ -17,12 +18,16 @@ __all__ = [
     "MAX_REGIONS",
     "MAX_UPLOAD_BYTES",
     "TABLE_SUFFIXES",
+    "BoardIntake",
     "Contents",
     "Groupings",
     "Intake",
     "MendableError",
     "Unmatched",
+    "as_board",
+    "board_of_frames",
     "matched",
+    "read_any",
     "read_files",
     "read_frames",
     "read_lookup",

@@ -112,12 +112,12 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
             )
         share[:, last - short + 1 : last + 1] = np.nan
     ends = panel.shape[1] - 1 - panel.is_observed[:, ::-1].argmax(axis=1)
-    late = []
+    late, shared = [], np.minimum((after[0] + 1) / (before[0] + 1), 1)  # a fall that the whole map shares
     for end in np.unique(ends[(ends > 0) & (ends >= last - max(year // 2, 1))]):
         rows = np.flatnonzero(ends == end)
         for region, count in zip(
             rows,
-            _short_periods(counts[rows, :end], counts[rows, 1 : end + 1], year, 5, 0.6 if year else 0.2),
+            _short_periods(counts[rows, :end] * shared[:end], counts[rows, 1 : end + 1], year, 5, 0.6 if year else 0.2),
             strict=True,
         ):
             # The end of an outbreak is a drop too, but only to the region's ordinary level.

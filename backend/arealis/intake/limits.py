@@ -64,3 +64,6 @@ def check_table_size(rows: int, columns: int, source: str) -> None:
             f"{source} has at least {rows:,} rows and {columns:,} columns; the limits are {most_columns:,} columns and "
             f"{most_values:,} values. Download only what the study needs. {MORE_ALLOWED}"
         )
+
+
+MOST_DISEASES = 300

@@ -27,22 +27,33 @@ _SUPERSEDED = {"summary", "columns", "no_denominator", "no_data", "partial_serie
 
 def read_newer(table: Path, regions: list[Path], spec: Spec, earlier: Panel, **others: Any) -> Intake:
     """`earlier`, with what the table adds or revises. A cell that the table leaves empty keeps its value."""
-    # Which periods are incomplete is judged once the new ones have joined the old.
+    try:
+        newer = _read(table, regions, on_its_own(spec), others | {"including": earlier.regions})
+        return continued(earlier, newer, spec)
+    except InputError as fault:
+        raise InputError(f"{table.name} does not match this analysis, which is unchanged. {fault}") from None
+
+
+class NothingNewError(InputError):
+    pass
+
+
+def on_its_own(spec: Spec) -> Spec:
+    """For reading the newer table. Which periods are incomplete is judged once they have joined the old."""
     alone = {
         "map": spec.map.model_copy(update={"only_with_data": False}),
         "table": spec.table.model_copy(update={"provisional": None}),
     }
-    reading = spec.model_copy(update=alone)
+    return spec.model_copy(update=alone)
+
+
+def continued(earlier: Panel, newer: Intake, spec: Spec) -> Intake:
     if spec.table.first_period in earlier.timeline.labels:
         earlier = earlier.from_period(earlier.timeline.labels.index(spec.table.first_period))
-    try:
-        newer = _read(table, regions, reading, others | {"including": earlier.regions})
-        findings = Diagnostics(item for item in newer.findings if item.code not in _SUPERSEDED)
-        panel = _continued(earlier, newer, bool(spec.report.standard), findings)
-        has_dates = newer.panel.triangle is not None
-        panel = incomplete.with_completeness(panel, spec.table, newer.as_of, newer.called_partial, has_dates, findings)
-    except InputError as fault:
-        raise InputError(f"{table.name} does not match this analysis, which is unchanged. {fault}") from None
+    findings = Diagnostics(item for item in newer.findings if item.code not in _SUPERSEDED)
+    panel = _continued(replace(earlier, parts=None), newer, bool(spec.report.standard), findings)
+    has_dates = newer.panel.triangle is not None
+    panel = incomplete.with_completeness(panel, spec.table, newer.as_of, newer.called_partial, has_dates, findings)
     kept, has_not_ended = set(panel.regions), any(finding.code == "not_ended" for finding in findings)
     return replace(
         newer,
@@ -148,7 +159,7 @@ def _continued(earlier: Panel, newer: Intake, by_age: bool, findings: Diagnostic
         },
     )
     if not _differs(earlier, panel, is_given, both("expected") if newer.spec.columns.expected else None):
-        raise InputError("It adds no period and revises no value.")
+        raise NothingNewError("It adds no period and revises no value.")
     if (
         earlier.holds_counts
         and panel.holds_counts

@@ -28,6 +28,7 @@ class Contents:
     layers: list[str] = field(default_factory=list)
     categories: dict[str, list[str]] = field(default_factory=dict)
     marks: dict[str, int] = field(default_factory=dict)
+    diseases: list[str] = field(default_factory=list)  # where there are several
     age_column: str | None = None  # where counts and populations are divided by age, so that a standard can be named
     populations: "Contents | None" = None
     reference_rates: "Contents | None" = None

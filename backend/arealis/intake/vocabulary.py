@@ -113,6 +113,14 @@ DISEASE = Words(
     "disease diseases pathogen condition diagnosis cause syndrome infection organism indicator outcome krankheit "
     "erreger enfermedad doenca agravo maladie malattia"
 )
+DISEASE_NAMES = Words(
+    "influenza flu grippe covid sars rsv measles masern sarampion mumps rubella pertussis keuchhusten varicella "
+    "chickenpox diphtheria tetanus polio hepatitis tuberculosis tb hiv syphilis gonorrhea gonorrhoea chlamydia mpox "
+    "salmonella salmonellosis campylobacter campylobacteriosis shigella shigellosis listeria listeriosis stec ehec "
+    "norovirus rotavirus cholera typhoid giardia giardiasis cryptosporidium cryptosporidiosis legionella "
+    "legionellosis meningococcal meningitis pneumococcal dengue zika chikungunya malaria lyme encephalitis "
+    "leptospirosis"
+)
 ENDING = Words("end ending ended weekend weekending fin fim ende")
 
 _UNKNOWN = re.compile(

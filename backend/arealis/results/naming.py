@@ -21,10 +21,12 @@ def counted(panel: Panel, spec: Spec) -> str:
     name = (
         "cases" if _SAYS_NOTHING.fullmatch(name.casefold()) else name if name.isupper() else name[:1].lower() + name[1:]
     )
+    if vocabulary.DISEASE_NAMES.within(name) and not vocabulary.COUNT.within(name):
+        name += " cases"
     kinds = [
         values[0]
         for column, values in spec.table.filter.items()
-        if len(values) == 1 and vocabulary.DISEASE.within(column)
+        if len(values) == 1 and (vocabulary.DISEASE.within(column) or column == spec.columns.disease)
     ]
     return " ".join([*(kind.replace("_", " ") for kind in kinds[:1]), name])
 

@@ -10,15 +10,15 @@ from sqlalchemy import ColumnElement
 from arealis.service import audit
 from arealis.service.credentials import Caller
 from arealis.service.datasets import StoredDataset
-from arealis.service.records import LOCAL_USER, DatasetRecord, FitRecord, Owned, Record, User
+from arealis.service.records import LOCAL_USER, BoardRecord, DatasetRecord, FitRecord, Owned, Record, User, Work
 from arealis.service.store import Store
 from arealis.service.stored_fits import StoredFit
 
 R = TypeVar("R", bound=Record)
-Work = TypeVar("Work", DatasetRecord, FitRecord)
+Item = TypeVar("Item", DatasetRecord, FitRecord, BoardRecord)
 
 _ID = re.compile(r"[0-9a-f]{32}")
-_NOUNS = {DatasetRecord: "data set", FitRecord: "fit"}
+_NOUNS = {DatasetRecord: "data set", FitRecord: "fit", BoardRecord: "board"}
 
 
 async def _store(request: Request) -> Store:
@@ -58,17 +58,21 @@ def find(store: Store, kind: type[R], item_id: str) -> R | None:
 def visible_to(user: User, kind: type[Owned]) -> ColumnElement[bool]:
     """Turning accounts off does not open what the team had shared: the local user is not on the team."""
     own = kind.owner_id == user.id
-    return own if user.id == LOCAL_USER else own | kind.shared
+    return (own if user.id == LOCAL_USER else own | kind.shared) & kind.deleted.is_(None)
 
 
-def readable(store: Store, user: User, kind: type[Work], item_id: str) -> Work:
+def readable(store: Store, user: User, kind: type[Item], item_id: str, even_deleted: bool = False) -> Item:
     item = find(store, kind, item_id)
+    if item and item.deleted and not (even_deleted and item.owner_id == user.id):
+        item = None
     if item is None or not (item.owner_id == user.id or (item.shared and user.id != LOCAL_USER)):
         raise HTTPException(404, f"There is no such {_NOUNS[kind]}, or it has not been shared with you.")
     return item
 
 
-def _owned(item: Work, user: User) -> Work:
+def owned(item: Item, user: User) -> Item:
+    if getattr(item, "board_id", None):
+        raise HTTPException(409, "This is one disease of a board. Change the board instead.")
     if item.owner_id != user.id:
         raise HTTPException(403, f"Only {item.owner.name}, who owns this {_NOUNS[type(item)]}, may change it.")
     return item
@@ -79,7 +83,7 @@ def readable_dataset(dataset_id: str, store: TheStore, me: Me) -> StoredDataset:
 
 
 def _own_dataset(dataset_id: str, store: TheStore, me: Me) -> DatasetRecord:
-    return _owned(readable(store, me, DatasetRecord, dataset_id), me)
+    return owned(readable(store, me, DatasetRecord, dataset_id), me)
 
 
 async def _visible_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
@@ -87,7 +91,7 @@ async def _visible_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
 
 
 def _own_fit(fit_id: str, store: TheStore, me: Me) -> FitRecord:
-    return _owned(readable(store, me, FitRecord, fit_id), me)
+    return owned(readable(store, me, FitRecord, fit_id), me)
 
 
 def _finished(found: StoredFit) -> StoredFit:
@@ -117,7 +121,7 @@ OwnFit = Annotated[FitRecord, Depends(_own_fit)]
 ReadableFit = Annotated[StoredFit, Depends(_readable_fit)]
 
 
-def record_export(request: Request, *items: DatasetRecord | FitRecord) -> None:
+def record_export(request: Request, *items: Work) -> None:
     """Note what was asked for, as the last parts of its path and its query."""
     path = request.url.path.rpartition(items[0].id)[2].removeprefix(request.scope.get("root_path", ""))
     what = f"{path.strip('/')}?{request.url.query}".rstrip("?")[:300]

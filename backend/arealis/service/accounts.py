@@ -15,7 +15,16 @@ from starlette.exceptions import HTTPException
 
 from arealis.errors import InputError
 from arealis.service import audit
-from arealis.service.records import LOCAL_USER, Credential, DatasetRecord, FitRecord, PasswordAttempt, User, new_id
+from arealis.service.records import (
+    LOCAL_USER,
+    BoardRecord,
+    Credential,
+    DatasetRecord,
+    FitRecord,
+    PasswordAttempt,
+    User,
+    new_id,
+)
 from arealis.service.store import Store
 
 SHORTEST_PASSWORD = 12
@@ -69,7 +78,8 @@ def has_admin(session: Session) -> bool:
 
 
 def pass_work(session: Session, giver_id: str, taker: User) -> None:
-    session.execute(update(DatasetRecord).where(DatasetRecord.owner_id == giver_id).values(owner_id=taker.id))
+    for kind in (DatasetRecord, BoardRecord):
+        session.execute(update(kind).where(kind.owner_id == giver_id).values(owner_id=taker.id))
     # An idempotency key is unique only among one person's fits.
     session.execute(
         update(FitRecord).where(FitRecord.owner_id == giver_id).values(owner_id=taker.id, idempotency_key=None)

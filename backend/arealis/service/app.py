@@ -8,7 +8,7 @@ from fastapi_offline import FastAPIOffline
 
 from arealis.service.gate import Gate
 from arealis.service.refusals import HANDLERS
-from arealis.service.routers import admin, datasets, exports, fits, general, results, session, views
+from arealis.service.routers import admin, boards, datasets, deleted, exports, fits, general, results, session, views
 from arealis.service.schemas import Refusal
 from arealis.service.settings import Settings
 from arealis.service.store import Store
@@ -33,6 +33,6 @@ def create_api(settings: Settings) -> FastAPI:
     api.state.store = Store(settings)
     api.add_middleware(Gate, store=api.state.store)
     # `results` comes last because its /fits/{fit_id}/{table} matches every other route's last word.
-    for resource in (general, datasets, fits, exports, views, session, admin, results):
+    for resource in (general, datasets, fits, boards, deleted, exports, views, session, admin, results):
         api.include_router(resource.router)
     return api

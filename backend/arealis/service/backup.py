@@ -17,13 +17,13 @@ from arealis.errors import InputError
 from arealis.files import once_released
 from arealis.service import database
 from arealis.service.jobs import UNFINISHED
-from arealis.service.records import LOCAL_USER, DatasetRecord, FitRecord
+from arealis.service.records import LOCAL_USER, BoardRecord, DatasetRecord, FitRecord
 from arealis.service.store import Store
 
 FORMAT = 1
 
 _NOT_KEPT = ("alembic_version", "workers", "trash", "password_attempts")
-_KEPT = ("users", "credentials", "datasets", "fits", "audit")
+_KEPT = ("users", "credentials", "datasets", "fits", "boards", "marks", "audit")
 
 Tables = dict[str, list[dict[str, Any]]]
 
@@ -56,6 +56,7 @@ def _snapshot(store: Store) -> tuple[str, Tables]:
 
 def _folders(rows: Tables) -> list[str]:
     folders = [DatasetRecord(id=row["id"]).folder for row in rows["datasets"]]
+    folders += [BoardRecord(id=row["id"]).folder for row in rows.get("boards", [])]
     for row in rows["fits"]:
         fit = FitRecord(id=row["id"])
         folders += [fit.input_folder, fit.run_folder(row["stored_run"])] if row["stored_run"] else [fit.input_folder]
@@ -63,7 +64,9 @@ def _folders(rows: Tables) -> list[str]:
 
 
 def _describe(rows: Tables) -> str:
-    return f"{len(rows['datasets'])} data set(s), {len(rows['fits'])} fit(s) and {len(rows['users']) - 1} account(s)"
+    fits = sum(not row.get("board_id") for row in rows["fits"])
+    boards = f", {len(rows['boards'])} board(s)" if rows.get("boards") else ""
+    return f"{len(rows['datasets'])} data set(s), {fits} fit(s){boards} and {len(rows['users']) - 1} account(s)"
 
 
 def _add_folder(store: Store, folder: str, archive: zipfile.ZipFile, passing: Path) -> None:

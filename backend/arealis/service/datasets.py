@@ -3,29 +3,32 @@
 import json
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+import zipfile
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import lru_cache
 from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, BinaryIO
 
 from arealis.errors import InputError
-from arealis.intake import ALLOWANCE_ONCE_HELD, Intake, MendableError, read_files, read_newer
+from arealis.intake import ALLOWANCE_ONCE_HELD, BoardIntake, Intake, MendableError, read_any, read_newer
 from arealis.intake_spec import IntakeSpec
 from arealis.panel import Panel
 from arealis.service import audit, trash
-from arealis.service.records import EARLIER, DatasetRecord, User, new_id
+from arealis.service.records import EARLIER, EARLIER_BOARD, DatasetRecord, User, new_id
 from arealis.service.store import Store
 from arealis.spec import Spec, parse_spec
 
 Uploads = Mapping[str, Sequence[tuple[str, BinaryIO]]]  # role -> (file name, content)
+Reading = Intake | BoardIntake | MendableError
 
 # Left out of the cache's key, so that a batch of models reads the files once. A standard is put back.
 _NO_BEARING_ON_READING = {"model", "extras", "priors", "options", "report", "sampler"}
+_KEPT_READINGS = 8
+_readings: dict[tuple[str, str, str], Intake | BoardIntake] = {}
 _DEVICE = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d) *(\.|$)")
 _UNSAFE_IN_A_NAME = re.compile(r'[:*?"<>|#\x00-\x1f\x7f\ud800-\udfff]')
 
@@ -41,8 +44,10 @@ def _paths(folder: Path, files: Mapping[str, list[str]]) -> dict[str, list[Path]
     return {role: [folder / role / name for name in names] for role, names in files.items()}
 
 
-def _read(paths: Mapping[str, list[Path]], spec: Spec, allowance: float, uploaded: date | None = None) -> Intake:
-    single = {role: found[0] for role, found in paths.items() if role != "regions"}
+def _read(
+    paths: Mapping[str, list[Path]], spec: Spec, allowance: float, uploaded: date | None = None
+) -> Intake | BoardIntake:
+    single = {role: found[0] for role, found in paths.items() if role not in ("regions", EARLIER_BOARD)}
     if EARLIER in single:  # its first file is the panel
         earlier = Panel.load(single.pop(EARLIER))
         return read_newer(
@@ -55,7 +60,18 @@ def _read(paths: Mapping[str, list[Path]], spec: Spec, allowance: float, uploade
             **single,
         )
     table, regions = single.pop("table", None), paths.get("regions", [])
-    return read_files(table, regions, spec, allowance=allowance, including=(), handed_over=uploaded, **single)
+    panels = None
+    for archive in map(zipfile.ZipFile, paths.get(EARLIER_BOARD, [])):
+        with archive:
+            panels = {name: archive.read(str(at)) for at, name in enumerate(json.loads(archive.read("names")))}
+    return read_any(table, regions, spec, panels, allowance=allowance, handed_over=uploaded, **single)
+
+
+def write_earlier_board(panels: Mapping[str, bytes], path: Path) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("names", json.dumps(list(panels)))
+        for at, packed in enumerate(panels.values()):
+            archive.writestr(str(at), packed)
 
 
 def _stored_paths(store: Store, folder: str, files: Mapping[str, list[str]]) -> dict[str, list[Path]]:
@@ -68,10 +84,20 @@ def _stored_paths(store: Store, folder: str, files: Mapping[str, list[str]]) -> 
     return paths
 
 
-@lru_cache(maxsize=8)
-def _read_stored(store: Store, folder: str, files: str, spec: str, uploaded: date) -> Intake:
-    allowance = store.settings.read_allowance * ALLOWANCE_ONCE_HELD
-    return _read(_stored_paths(store, folder, json.loads(files)), Spec.model_validate_json(spec), allowance, uploaded)
+def _for_reading(spec: Spec) -> Spec:
+    keys = spec.model_dump(mode="json", exclude=_NO_BEARING_ON_READING, exclude_unset=True)
+    return parse_spec(keys | ({"report": {"standard": spec.report.standard}} if spec.report.standard else {}))
+
+
+def _once(record: DatasetRecord, spec: Spec, read: Callable[[Spec], Intake | BoardIntake]) -> Intake | BoardIntake:
+    """The last few readings are kept, so that a page or a fit does not read again what the upload did."""
+    spec = _for_reading(spec)
+    key = record.id, json.dumps(record.files), spec.model_dump_json()
+    found = _readings.pop(key, None) or read(spec)
+    _readings[key] = found
+    for stale in list(_readings)[:-_KEPT_READINGS]:
+        _readings.pop(stale, None)
+    return found
 
 
 @dataclass(frozen=True)
@@ -90,25 +116,31 @@ class StoredDataset:
         reading = {key: value for key, value in self.record.spec.items() if key in IntakeSpec.model_fields}
         return parse_spec(reading | spec.model_dump(exclude_unset=True))
 
-    def intake(self, spec: Spec | None = None) -> Intake:
-        whole = self.complete(spec)
-        keys = whole.model_dump(mode="json", exclude=_NO_BEARING_ON_READING, exclude_unset=True)
-        reading = json.dumps(keys | ({"report": {"standard": whole.report.standard}} if whole.report.standard else {}))
-        intake = _read_stored(
-            self.store,
-            self.record.folder,
-            json.dumps(self.record.files),
-            reading,
-            date.fromtimestamp(self.record.created),
-        )
-        rest = {key: getattr(whole, key) for key in _NO_BEARING_ON_READING & whole.model_fields_set}
-        return replace(intake, spec=intake.spec.model_copy(update=rest))
+    def reading(self, spec: Spec | None = None) -> Intake | BoardIntake:
+        whole, allowance = self.complete(spec), self.store.settings.read_allowance * ALLOWANCE_ONCE_HELD
+        uploaded = date.fromtimestamp(self.record.created)
+        return _completed(_once(self.record, whole, lambda own: _read(self.paths(), own, allowance, uploaded)), whole)
 
-    def intake_or_question(self, spec: Spec | None = None) -> Intake | MendableError:
+    def intake(self, spec: Spec | None = None) -> Intake:
+        """Of one disease."""
+        if isinstance(found := self.reading(spec), BoardIntake):
+            raise found.question.with_traceback(None)
+        return found
+
+    def reading_or_question(self, spec: Spec | None = None) -> Reading:
         try:
-            return self.intake(spec)
+            return self.reading(spec)
         except MendableError as question:
             return question
+
+
+def _completed(found: Intake | BoardIntake, whole: Spec) -> Intake | BoardIntake:
+    """With the keys that have no bearing on reading put back."""
+    rest = {key: getattr(whole, key) for key in _NO_BEARING_ON_READING & whole.model_fields_set}
+    if isinstance(found, Intake):
+        return replace(found, spec=found.spec.model_copy(update=rest))
+    diseases = [replace(own, spec=own.spec.model_copy(update=rest)) for own in found.diseases]
+    return replace(found, diseases=diseases, whole=replace(found.whole, spec=found.whole.spec.model_copy(update=rest)))
 
 
 def _receive(uploads: Uploads, folder: Path) -> dict[str, list[str]]:
@@ -127,15 +159,10 @@ def _receive(uploads: Uploads, folder: Path) -> dict[str, list[str]]:
 
 def create_dataset(
     store: Store, owner: User, uploads: Uploads, spec: Spec, name: str | None, **provenance: Any
-) -> tuple[DatasetRecord, Intake | MendableError]:
+) -> tuple[DatasetRecord, Reading]:
     """Keep the files, unless they are past what any spec could mend."""
     with TemporaryDirectory(prefix="arealis-") as workspace:
         files = _receive(uploads, Path(workspace))
-        reading: Intake | MendableError
-        try:
-            reading = _read(_paths(Path(workspace), files), spec, store.settings.read_allowance)
-        except MendableError as question:
-            reading = question
         record = DatasetRecord(
             id=new_id(),
             name=name or Path((files.get("table") or files["regions"])[0]).stem,
@@ -144,6 +171,12 @@ def create_dataset(
             spec=spec.model_dump(mode="json", exclude_unset=True),
             **provenance,
         )
+        reading: Reading
+        try:
+            paths, allowance = _paths(Path(workspace), files), store.settings.read_allowance
+            reading = _completed(_once(record, spec, lambda own: _read(paths, own, allowance)), spec)
+        except MendableError as question:
+            reading = question
         with trash.writing(store, [record.folder]) as session:
             store.storage.put_folder(Path(workspace), record.folder)
             session.add(record)

@@ -82,9 +82,9 @@ def cancel(session: Session, fit: FitRecord) -> bool:
     return _end_without_result(session, fit, unfinished, status="cancelled")
 
 
-def hand_back(store: Store, fit: FitRecord) -> None:
-    """Queue a fit again because its worker was asked to stop, which is no fault of the fit's."""
-    if report(store, fit, status="queued", attempts=fit.attempts - 1):
+def hand_back(store: Store, fit: FitRecord, **values: Any) -> None:
+    """Queue a fit again through no fault of its own, as when its worker was asked to stop."""
+    if report(store, fit, status="queued", attempts=fit.attempts - 1, **values):
         store.broker.send()
 
 

@@ -20,13 +20,18 @@ from arealis.errors import InputError
 from arealis.files import once_released
 from arealis.intake import Groupings
 from arealis.results import TABLES
+from arealis.results.board import Board
 from arealis.service.accounts import digest
+from arealis.service.boards import StoredBoard
 from arealis.service.groupings import stored_groupings
 from arealis.service.memory import memory_for_a_fit
 from arealis.service.stored_fits import PortableFit, StoredFit
+from arealis.views.briefing import briefing_html
 from arealis.views.downloads import write_download
+from arealis.views.outline import Outline
 from arealis.views.state import ViewState
-from arealis.views.study import Context
+from arealis.views.study import Context, file_name
+from arealis.views.subject import Subject
 
 _LIGHT_CELLS = 30_000  # regions by periods, which this process answers for in about a second
 _HUB_WEIGHT = 23  # its quantiles
@@ -59,10 +64,34 @@ def download(found: StoredFit, context: Context, name: str, state: ViewState, bo
     return _kept(found, asked, partial(_write_download, found.portable, groupings, context, name, state, bom))
 
 
-def _kept(found: StoredFit, asked: list[Any], write: Callable[[Path], None]) -> Path:
+def briefing(found: StoredBoard) -> Path:
+    record, board = found.record, found.board
+    context = Context(record.name, record.dataset.simulated, record.dataset.credit)
+    rate = record.spec["report"]["false_discovery"]
+    asked = [vars(context), [mark.id for mark in found.marks], board.withhold_below]
+    write = partial(
+        _write_briefing,
+        Board(board.diseases, board.withhold_below, board.marks),
+        found.subject,
+        found.outline,
+        context,
+        rate,
+    )
+    return _kept(found, asked, write)
+
+
+def _write_briefing(
+    board: Board, subject: Subject, outline: Outline, context: Context, rate: float, folder: Path
+) -> None:
+    path = folder / file_name("briefing", ".html", True, context.simulated)
+    path.write_text(briefing_html(board, subject, outline, context, rate), encoding="utf-8")
+
+
+def _kept(found: StoredFit | StoredBoard, asked: list[Any], write: Callable[[Path], None]) -> Path:
     """The one file that `write` leaves in the folder that it is given."""
     record, settings = found.record, found.store.settings
-    key = digest(json.dumps([version("arealis"), record.stored_run, found.withhold_below, asked], default=str))
+    of_a_fit = [found.record.stored_run, found.withhold_below] if isinstance(found, StoredFit) else []
+    key = digest(json.dumps([version("arealis"), *of_a_fit, asked], default=str))
     folder = settings.home / "cache" / record.folder / "answers" / key[:32]
     with _finding:
         turn = _making.setdefault(folder, threading.Lock())

@@ -16,6 +16,7 @@ LOCAL_USER = "local"
 # In a fit's input folder.
 PANEL_FILE, SHAPES_FILE, FINDINGS_FILE = "panel.npz", "shapes.geojson", "findings.json"
 EARLIER = "earlier"  # what an update keeps of the fit before: a folder here, and a role among its data set's files
+EARLIER_BOARD = "earlier_board"  # the role of the panels that a board's update continues
 
 
 def new_id() -> str:
@@ -86,6 +87,7 @@ class Owned(Record):
     name: Mapped[str]
     owner_id: Mapped[str] = mapped_column(ForeignKey("users.id"), index=True)
     shared: Mapped[bool] = mapped_column(default=False)
+    deleted: Mapped[float | None]  # when it was put aside, from which it can be restored for some days
 
 
 class DatasetRecord(Owned):
@@ -115,6 +117,7 @@ class FitRecord(Owned):
     periods: Mapped[list[str]]
     frequency: Mapped[str]
     batch: Mapped[str | None]
+    board_id: Mapped[str | None] = mapped_column(index=True)  # set for one disease of a board, which is not sampled
     position: Mapped[int]  # within its submission
     idempotency_key: Mapped[str | None]
     request_digest: Mapped[str]
@@ -143,6 +146,11 @@ class FitRecord(Owned):
         return f"{self.folder}/input"
 
     @property
+    def map_folder(self) -> str:
+        """A board's diseases share theirs."""
+        return BoardRecord(id=self.board_id).folder if self.board_id else self.input_folder
+
+    @property
     def runs_folder(self) -> str:
         return f"{self.folder}/runs"
 
@@ -153,6 +161,41 @@ class FitRecord(Owned):
 
     def run_folder(self, run: str | None) -> str:
         return f"{self.runs_folder}/{run}"
+
+
+class BoardRecord(Owned):
+    """Several diseases of one data set. Each is a job of its own: a FitRecord with this `board_id`."""
+
+    __tablename__ = "boards"
+
+    dataset_id: Mapped[str] = mapped_column(ForeignKey("datasets.id"), index=True)
+    spec: Mapped[dict[str, Any]]
+    diseases: Mapped[dict[str, Any]]  # by name: its `fit`, or its `problem`; and the `spec` that reads it alone
+
+    owner: Mapped[User] = relationship(lazy="joined")
+    dataset: Mapped[DatasetRecord] = relationship(lazy="joined")
+
+    @property
+    def folder(self) -> str:
+        return f"boards/{self.id}"
+
+
+class MarkRecord(Record):
+    """What someone said of an outbreak, and where and when that then was. It outlives their account."""
+
+    __tablename__ = "marks"
+
+    board_id: Mapped[str] = mapped_column(ForeignKey("boards.id", ondelete="CASCADE"), index=True)
+    outcome: Mapped[str]
+    regions: Mapped[list[str]]
+    start: Mapped[str]
+    end: Mapped[str]
+    status: Mapped[str]
+    note: Mapped[str]
+    user: Mapped[str]
+
+
+Work = DatasetRecord | FitRecord | BoardRecord
 
 
 class WorkerRecord(Record):

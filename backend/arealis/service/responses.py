@@ -19,7 +19,7 @@ from sqlalchemy import ColumnElement, func, select
 from arealis.errors import InputError
 from arealis.results import csv_text
 from arealis.service.access import R, record_export
-from arealis.service.records import DatasetRecord, FitRecord
+from arealis.service.records import DatasetRecord, FitRecord, Work
 from arealis.service.store import Store
 from arealis.views.study import file_name
 
@@ -132,9 +132,9 @@ def _feature_collection(frame: pd.DataFrame, shapes: gpd.GeoDataFrame) -> bytes:
     return b'{"type":"FeatureCollection","features":[%b]}' % b",".join(features)
 
 
-def _download_name(table: str, suffix: str, sources: Sequence[DatasetRecord | FitRecord]) -> str:
+def _download_name(table: str, suffix: str, sources: Sequence[Work]) -> str:
     converged = all((item.summary or {}).get("converged") for item in sources if isinstance(item, FitRecord))
-    simulated = any((item.dataset if isinstance(item, FitRecord) else item).simulated for item in sources)
+    simulated = any((item if isinstance(item, DatasetRecord) else item.dataset).simulated for item in sources)
     return file_name(table, suffix, converged, simulated)
 
 
@@ -171,7 +171,7 @@ class _Rows:
         self,
         frame: pd.DataFrame,
         table: str,
-        sources: Sequence[DatasetRecord | FitRecord],
+        sources: Sequence[Work],
         shapes: Callable[[], gpd.GeoDataFrame] | None = None,
     ) -> Response:
         frame = self._matching(frame, table)

@@ -1,17 +1,19 @@
 """The JSON bodies of the API."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from arealis.intake import Intake, MendableError
+from arealis.intake import BoardIntake, Intake, MendableError
 from arealis.models import Stage
 from arealis.results.naming import counted, place
 from arealis.results.record import STAGES
 from arealis.results.record import Stage as ResultStage
-from arealis.service.records import DatasetRecord, FitRecord, Status, User
+from arealis.service.jobs import UNFINISHED
+from arealis.service.records import BoardRecord, DatasetRecord, FitRecord, Status, User, Work
 from arealis.spec import Spec
 
 Name = Annotated[str, StringConstraints(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")]
@@ -53,7 +55,7 @@ class _Work(Answer):
     spec: dict[str, Any]
 
     @classmethod
-    def _describe(cls, record: DatasetRecord | FitRecord, me: User, **derived: Any) -> Self:
+    def _describe(cls, record: Work, me: User, **derived: Any) -> Self:
         stored = {name: getattr(record, name, None) for name in cls.model_fields}
         return cls.model_validate(stored | {"owner": record.owner.name, "mine": record.owner_id == me.id} | derived)
 
@@ -90,9 +92,17 @@ class Check(Answer):
     frequency: str | None = None
     covariates: list[str] = []
     holds_counts: bool | None = None
+    diseases: list[str] = Field(default=[], description="With several, the data set is ready for a board.")
 
     @classmethod
-    def from_reading(cls, reading: Intake | MendableError, asked: Spec) -> "Check":
+    def from_reading(cls, reading: Intake | BoardIntake | MendableError, asked: Spec) -> "Check":
+        if isinstance(reading, BoardIntake):  # it cannot be fitted as it stands, but is ready for a board
+            whole, question = cls.from_reading(reading.whole, asked), reading.question
+            offered = whole.offer | {"key": question.key, "choices": question.choices}
+            diseases = [disease.name for disease in reading.diseases]
+            return whole.model_copy(
+                update={"usable": False, "problem": str(question), "offer": offered, "diseases": diseases}
+            )
         offer = {key: value for key, value in reading.describe().items() if key not in ("findings", "spec", "message")}
         spec = (reading.spec if isinstance(reading, Intake) else asked).model_dump(mode="json")
         contents = {key: offer["contents"][key] for key in ("table_columns", "preview")}
@@ -163,6 +173,31 @@ class Fit(_Work):
         if record.summary and record.spec["report"].get("withhold_below"):  # it can be solved for the study's total
             source["summary"] = record.summary | {"reference_rate": None}
         return cls._describe(record, me, dataset=dataset.id, progress=progress, **source)
+
+
+class Disease(Answer):
+    outcome: str
+    status: Status
+    error: str | None
+    fit: str | None = Field(description="Its own tables that need no sampling are under /fits with this id.")
+    spec: dict[str, Any] = Field(description="Submit this with the board's data set to fit the disease in full.")
+
+
+class Board(_Work):
+    dataset: str
+    status: Literal["running", "done"]
+    diseases: list[Disease]
+
+    @classmethod
+    def of(cls, record: BoardRecord, fits: Mapping[str, FitRecord], me: User) -> Self:
+        diseases = []
+        for name, own in record.diseases.items():
+            status, error = (fit.status, fit.error) if (fit := fits.get(name)) else ("failed", own["problem"])
+            spec = own["spec"] | {"report": record.spec["report"]}
+            diseases.append({"outcome": name, "status": status, "error": error, "fit": own["fit"], "spec": spec})
+        status = "running" if any(fit.status in UNFINISHED for fit in fits.values()) else "done"
+        source = {name: getattr(record.dataset, name) for name in ("simulated", "credit")}
+        return cls._describe(record, me, dataset=record.dataset_id, status=status, diseases=diseases, **source)
 
 
 class Person(Answer):

@@ -15,7 +15,7 @@ from pydantic_core import from_json
 from arealis.results import Results, published
 from arealis.results.record import Stage
 from arealis.results.store import STAGES_FILE, FitStore
-from arealis.service.records import FINDINGS_FILE, SHAPES_FILE, FitRecord
+from arealis.service.records import FINDINGS_FILE, PANEL_FILE, SHAPES_FILE, FitRecord
 from arealis.service.store import Store
 from arealis.views.outline import Outline, outline_of
 from arealis.views.study import Study
@@ -48,7 +48,7 @@ def _shapes(path: Path) -> gpd.GeoDataFrame:
 
 
 @lru_cache(maxsize=16)
-def _outline(path: Path) -> Outline:
+def outline_in(path: Path) -> Outline:
     return outline_of(_shapes(path))
 
 
@@ -109,7 +109,12 @@ class StoredFit:
 
     @property
     def shapes_file(self) -> Path:
-        return self.store.storage.local_folder(self.record.input_folder) / SHAPES_FILE
+        return self.store.storage.local_folder(self.record.map_folder) / SHAPES_FILE
+
+    @property
+    def panel_file(self) -> Path:
+        """As it was read, with nothing withheld."""
+        return self.store.storage.local_folder(self.record.input_folder) / PANEL_FILE
 
     @property
     def findings(self) -> list[dict[str, str]]:
@@ -122,9 +127,9 @@ class StoredFit:
 
     @property
     def outline(self) -> Outline:
-        return _outline(self.shapes_file)
+        return outline_in(self.shapes_file)
 
     def prepare_map(self) -> None:
         """While the fit samples, so that a large map does not hold up the first sight of its results."""
         with suppress(Exception):  # the fit may be gone by now; any real fault shows when the map is asked for
-            _outline(self.shapes_file)
+            outline_in(self.shapes_file)

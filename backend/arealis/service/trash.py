@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
-from arealis.service.records import DatasetRecord, FitRecord, Trash
+from arealis.service.records import BoardRecord, DatasetRecord, FitRecord, Trash
 from arealis.service.storage import StorageError
 from arealis.service.store import Store
 
@@ -28,7 +28,9 @@ def discard(session: Session, folder: str, *, being_written: bool = False) -> No
 def _drop_stale_copies(store: Store) -> None:
     if copies := store.storage.copies():
         with store.transaction() as session:
-            existing = set(session.scalars(select(DatasetRecord.id).union(select(FitRecord.id))))
+            existing = set(
+                session.scalars(select(DatasetRecord.id).union(select(FitRecord.id), select(BoardRecord.id)))
+            )
         for copy in copies:
             if copy.name not in existing:
                 shutil.rmtree(copy, ignore_errors=True)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from arealis.errors import InputError, NotReadyError, UnavailableError
 from arealis.views import (
+    board,
     change,
     checks,
     effects,
@@ -35,6 +36,7 @@ VIEWS: dict[str, Callable[[Study, ViewState], View]] = {
     "region": region.region_view,
     "effects": effects.effects_view,
     "checks": checks.checks_view,
+    "disease": board.disease_view,  # a board's page for one of its rows
 }
 
 _WITH_REGION_PANEL = ("findings", "risk", "change")

@@ -106,6 +106,7 @@ class Table(BaseModel):
     columns: list[str]
     rows: list[list[str]]
     moves: list[Move] | None = None  # where each row's first cell leads
+    curves: list[str] | None = None  # for each row, a small picture as a data address, which goes in its second cell
     downloads: list[str] = []  # the exports that hold it in full
 
 

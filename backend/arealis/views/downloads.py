@@ -45,7 +45,7 @@ def export(name: str, media_type: str, title: str = "", about: str = "") -> Call
 
 @export("report.html", "text/html", "Report", "A two-page briefing, then tables and methods, in one web page.")
 def _report(study: Study, context: Context, state: ViewState, path: Path) -> None:
-    context = replace(context, findings=withheld.data_findings(study, context.findings))
+    context = replace(context, findings=withheld.data_findings(study.withholds, context.findings))
     path.write_text(report_html(study, context, state), encoding="utf-8")
 
 

@@ -31,6 +31,7 @@ from arealis.views import (
 )
 from arealis.views.catalogue import FIGURES, build_figure, marked
 from arealis.views.document import AnyFigure, Block, Chart
+from arealis.views.outline import Outline
 from arealis.views.pictures import MEDIA_TYPES, PictureFormat, picture
 from arealis.views.state import ViewState
 from arealis.views.study import Context, Study
@@ -128,17 +129,21 @@ def _sections(study: Study, pooling: ViewState) -> dict[str, list[Block]]:
     return {heading: [marked(study, block) for block in blocks] for heading, blocks in sections.items()}
 
 
-def _page(study: Study, context: Context, **parts: object) -> str:
-    cautions = study.cautions(context)
-
+def html_page(context: Context, outline: Outline, cautions: list[str], notes: list[str], **parts: object) -> str:
     def embedded(figure: AnyFigure) -> str:
         kind: PictureFormat = "svg" if isinstance(figure, Chart) else "png"  # browsers lose an SVG's hatching in print
-        drawn = base64.b64encode(picture(figure, study.outline, kind, [*cautions, *withheld.footnote(study)])).decode()
+        drawn = base64.b64encode(picture(figure, outline, kind, [*cautions, *notes])).decode()
         return f"data:{MEDIA_TYPES[kind]};base64,{drawn}"
 
     template = (files("arealis.views") / "report.html").read_text(encoding="utf-8")
-    common = {"context": context, "cautions": cautions, "span": study.whole_span, "version": study.summary.version}
-    return jinja2.Template(template, autoescape=True).render(common | parts, embedded=embedded)
+    return jinja2.Template(template, autoescape=True).render(
+        parts, context=context, cautions=cautions, embedded=embedded
+    )
+
+
+def _page(study: Study, context: Context, **parts: object) -> str:
+    about = {"span": study.whole_span, "version": study.summary.version}
+    return html_page(context, study.outline, study.cautions(context), withheld.footnote(study), **about, **parts)
 
 
 def report_html(study: Study, context: Context, pooling: ViewState) -> str:

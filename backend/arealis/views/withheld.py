@@ -14,7 +14,7 @@ Shown = TypeVar("Shown", bound=Block)
 _KEY = Key(label="Withheld, or no data", colour=scales.NO_VALUE)
 _HATCHED = Key(label=_KEY.label, colour=scales.INK, style="hatch")  # grey alone is too like a pale class
 # What intake says under any other code may quote a count or a total.
-_SAFE_FINDINGS = ("built_in_map", "joined", "columns", "neighbours", "islands", "parts", "links", "no_data")
+_SAFE_FINDINGS = ("built_in_map", "joined", "columns", "neighbours", "islands", "parts", "links", "no_data", "diseases")
 
 
 def rule(study: Study) -> str:
@@ -43,8 +43,8 @@ def statements(study: Study) -> list[Statement]:
     return [Statement(title=title, text=text)]
 
 
-def data_findings(study: Study, findings: list[dict[str, str]]) -> list[dict[str, str]]:
-    safe = [item for item in findings if not study.withholds or item.get("code") in _SAFE_FINDINGS]
+def data_findings(withhold_below: int | None, findings: list[dict[str, str]]) -> list[dict[str, str]]:
+    safe = [item for item in findings if not withhold_below or item.get("code") in _SAFE_FINDINGS]
     left_out = [item["level"] for item in findings if item not in safe]
     message = (
         f"Left out, as they may quote counts: {wording.counted(len(left_out), 'note')} on the data, "

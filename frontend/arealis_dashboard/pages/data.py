@@ -29,12 +29,14 @@ async def accept_reading(visit: Visit, dataset_id: str) -> Outcome:
     dataset = await visit.api.get(path)
     spec = edited(dataset["spec"], visit.address.edits)
     check = await visit.api.call("POST", f"{path}/check", {"spec": spec})
-    if not check["usable"]:
+    if not (check["usable"] or check["diseases"]):
         raise RefusedError(check["problem"])
-    if not dataset["mine"]:
-        return Outcome(Address(f"{path}/model", visit.address.spec_query))
-    await visit.api.call("PATCH", path, {"spec": spec})
-    return Outcome(f"{path}/model")
+    if dataset["mine"]:
+        await visit.api.call("PATCH", path, {"spec": spec})
+    if check["diseases"]:
+        board = await visit.api.call("POST", "/boards", {"dataset": dataset_id, "spec": spec})
+        return Outcome(f"/boards/{board['id']}")
+    return Outcome(Address(f"{path}/model", {} if dataset["mine"] else visit.address.spec_query))
 
 
 def _findings(findings: list[Json], form: ReadingForm) -> html.Section:
@@ -126,7 +128,12 @@ async def _check(visit: Visit, path: str, dataset: Json) -> Json:
     except RefusedError as refusal:
         saved = await visit.api.call("POST", f"{path}/check", {})
         saved["offer"]["key"] = None
-        return saved | {"usable": False, "problem": str(refusal), "spec": edited(saved["spec"], visit.address.edits)}
+        return saved | {
+            "usable": False,
+            "diseases": [],
+            "problem": str(refusal),
+            "spec": edited(saved["spec"], visit.address.edits),
+        }
 
 
 async def page(visit: Visit, dataset_id: str) -> Page:
@@ -154,6 +161,20 @@ async def page(visit: Visit, dataset_id: str) -> Page:
             *([_unmatched(visit.address, unmatched)] if unmatched else []),
             *_preview(check),
             html.Div(renderer.block(view.below[0]), className="card"),
+        ]
+    elif check["diseases"]:
+        note = (
+            f"{counted(len(check['diseases']), 'disease')}, which open side by side on a board. Any one can be "
+            "fitted from there."
+        )
+        actions.append(widgets.button("Open the board", accept_reading, "primary", dataset_id=dataset_id))
+        unmatched = [_unmatched(visit.address, check["offer"]["unmatched"])] if check["offer"]["unmatched"] else []
+        main = [
+            *_completeness(visit.address, check),
+            _findings(check["findings"], form),
+            _ledger(check["offer"]["ledger"]),
+            *unmatched,
+            *_preview(check),
         ]
     else:
         note = "Your files are kept. Answer this, and they are read again."

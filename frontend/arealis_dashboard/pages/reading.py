@@ -47,7 +47,7 @@ class ReadingForm:
         self.groups: dict[str, dict[str, Any]] = {
             "Columns": self._roles(),
             "Zero, missing and suppressed": self._gaps(),
-            "Rows and periods": self._rows(),
+            "Rows and periods": self._rows() | self._diseases(),
             "Incomplete periods": self._completeness(),
             "Map and neighbours": self._built_in(files) | self._map(has_neighbour_file="neighbours" in files),
             "File format": self._format(self.contents),
@@ -98,6 +98,16 @@ class ReadingForm:
             make = self._several if role in ("period", "strata") else self._select
             group |= make(key, label, self.contents["table_columns"], empty)
         return group
+
+    def _diseases(self) -> Json:
+        columns, empty = (
+            self.contents["table_columns"],
+            _AUTOMATIC if self.spec["columns"].get("disease") is None else "None",
+        )
+        return {
+            **self._select("columns.disease", "Column that names several diseases", columns, empty),
+            **self._several("columns.outcomes", "Or a column for each disease", columns, "None"),
+        }
 
     def _gaps(self) -> Json:
         group: Json = {}

@@ -46,23 +46,23 @@ async def sample_longer(visit: Visit, fit_id: str) -> Outcome:
 
 
 @action
-async def withhold(visit: Visit, fit_id: str, on: bool) -> Outcome:
+async def withhold(visit: Visit, path: str, on: bool) -> Outcome:
     below = visit.form["withhold_below"].strip() if on else None
     if below is not None and not below.isdecimal():
         raise RefusedError("Give a whole number, such as 10.")
-    await visit.api.call("PATCH", f"/fits/{fit_id}", {"withhold_below": below})
+    await visit.api.call("PATCH", path, {"withhold_below": below})
     return Outcome()
 
 
-def _publishing(fit: Json) -> list[html.Section]:
-    spec = parse_spec(fit["spec"])
+def publishing(fit: Json, kind: str = "fits") -> list[html.Section]:
+    spec, path = parse_spec(fit["spec"]), f"/{kind}/{fit['id']}"
     below, controls = spec.report.withhold_below, list[Any]()
     if spec.outcome_kind == "measurement":
         return []
     if fit["mine"]:
         field = html.Div(fields.plain("withhold_below", "Withhold counts below", str(below or 10)), className="inline")
-        off = [widgets.button("Show everything again", withhold, fit_id=fit["id"], on=False)] * bool(below)
-        controls = [widgets.form([field], "Change" if below else "Withhold", withhold, *off, fit_id=fit["id"], on=True)]
+        off = [widgets.button("Show everything again", withhold, path=path, on=False)] * bool(below)
+        controls = [widgets.form([field], "Change" if below else "Withhold", withhold, *off, path=path, on=True)]
     note = (
         f"Counts under {below} and unreliable estimates are withheld from every tab and every file of this analysis. "
         "Its data set still holds them."
@@ -96,13 +96,13 @@ def _exports(fit: Json) -> list[Any]:
     ]
     note = "Each figure has its own PNG and SVG links. Suppressed counts are left empty in every file."
     return [
-        *_publishing(fit),
+        *publishing(fit),
         widgets.card("Take it with you", html.Div(files, className="drops"), note=note),
         widgets.card("One table as CSV", html.Div(tables, className="row")),
     ]
 
 
-def _laid_out(renderer: Renderer, view: View, extra_side: list[Any]) -> list[Any]:
+def laid_out(renderer: Renderer, view: View, extra_side: list[Any]) -> list[Any]:
     """Always the same three slots, so that a map outlives a change of the controls."""
     controls = [renderer.control(control) for control in view.controls]
     side = [renderer.block(block) for block in view.side]
@@ -142,10 +142,10 @@ async def _view(visit: Visit, fit: Json, can_rerun: bool) -> list[Any]:
     view = await renderer.view(visit.api, name)
     if fit["mine"] and any(isinstance(block, Map) and block.name in ("pooled", "excess") for block in view.main):
         extra = [widgets.fold("Group by a lookup file", lookup_form(fit["id"]))]
-    return [top, *_laid_out(renderer, view, [*extra, *([renderer.files(view.files)] if view.files else [])])]
+    return [top, *laid_out(renderer, view, [*extra, *([renderer.files(view.files)] if view.files else [])])]
 
 
-async def _sees_dataset(visit: Visit, fit: Json) -> bool:
+async def sees_dataset(visit: Visit, fit: Json) -> bool:
     """A fit can be shared without its data set."""
     try:
         await visit.api.get(f"/datasets/{fit['dataset']}")
@@ -156,7 +156,7 @@ async def _sees_dataset(visit: Visit, fit: Json) -> bool:
 
 async def page(visit: Visit, fit_id: str) -> Page:
     fit = await visit.api.get(f"/fits/{fit_id}")
-    can_rerun, done = await _sees_dataset(visit, fit), fit["status"] == "done"
+    can_rerun, done = await sees_dataset(visit, fit), fit["status"] == "done"
     actions: list[Any] = share_button(visit, "fits", fit)
     if can_rerun and not progress.is_under_way(fit):
         actions.append(widgets.link_button("Run again with changes", again_address(fit), "" if done else "primary"))

@@ -1,4 +1,4 @@
-"""Giving a newer table to a finished fit. assets/upload.js posts it straight to the API."""
+"""Giving a newer table to a finished fit or board. assets/upload.js posts it straight to the API."""
 
 from dash import html
 
@@ -7,21 +7,20 @@ from arealis_dashboard.page import Page, Visit
 from arealis_dashboard.pages import upload
 
 
-async def page(visit: Visit, fit_id: str) -> Page:
-    fit = await visit.api.get(f"/fits/{fit_id}")
-    table = upload.drop("table", "Newer table", f"The whole file, or only the periods after {fit['periods'][-1]}")
+async def page(visit: Visit, kind: str, item: str) -> Page:
+    fit = await visit.api.get(path := f"/{kind}/{item}")
+    new = f"periods after {fit['periods'][-1]}" if kind == "fits" else "new periods"
+    table = upload.drop("table", "Newer table", f"The whole file, or only the {new}")
     populations = upload.drop("populations", "Populations", "Only if they are a table of their own, and have changed")
     form = upload.form(
         [html.Div([table, populations], className="drops")],
         "Update the analysis",
         "card stack",
         method="POST",
-        path=f"/fits/{fit_id}/updates",
+        path=f"{path}/updates",
         needs={"table": "Choose the newer table."},
-        opens="/fits",
+        opens=f"/{kind}",
     )
-    note = "It is read and fitted with the same choices, as a new fit. This one is kept."
-    heading = widgets.heading(
-        f"Add new data to {fit['name']}", note, actions=[widgets.link_button("Cancel", f"/fits/{fit_id}")]
-    )
+    note = f"It is read with the same choices, as a new {kind.removesuffix('s')}. This one is kept."
+    heading = widgets.heading(f"Add new data to {fit['name']}", note, actions=[widgets.link_button("Cancel", path)])
     return Page("Add new data", [html.Div([heading, form], className="stack column")])

@@ -12,6 +12,8 @@ from arealis_dashboard.page import Outcome, Page, Visit, action
 @action
 async def use_example(visit: Visit, name: str) -> Outcome:
     dataset = await visit.api.call("POST", f"/examples/{name}/dataset")
+    if dataset["diseases"]:
+        return Outcome(f"/boards/{(await visit.api.call('POST', '/boards', {'dataset': dataset['id']}))['id']}")
     return Outcome(f"/datasets/{dataset['id']}")
 
 

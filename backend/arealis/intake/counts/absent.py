@@ -5,24 +5,25 @@ import numpy as np
 from arealis.arrays import Bools, Floats
 from arealis.diagnostics import Diagnostics
 from arealis.intake.counts.cells import Cells
+from arealis.intake.counts.rows import Rows
 from arealis.intake.maps.atlas import Atlas
 from arealis.intake.tables.marks import Outcomes, suppression_bounds
 from arealis.intake.tables.sources import Source
-from arealis.intake.tables.table import Table
 from arealis.intake.wording import counted, listed
 from arealis.intake_spec import IntakeSpec
 
 
 def fill_absent(
-    cells: Cells, absent: Bools, table: Table, outcomes: Outcomes, atlas: Atlas, spec: IntakeSpec, findings: Diagnostics
+    cells: Cells, absent: Bools, rows: Rows, outcomes: Outcomes, atlas: Atlas, spec: IntakeSpec, findings: Diagnostics
 ) -> Bools:
     """Write the meaning into `cells`. Returns the single strata that are to be left out of their cell's sums."""
-    source = Source.of(table)
-    meaning = spec.table.absent_rows or ("zero" if spec.table.rows == "cases" else source.absent_rows)
+    table, source, omits_zeros = rows.table, Source.of(rows.table), bool(rows.siblings and rows.siblings.omits_zeros)
+    meaning = spec.table.absent_rows or ("zero" if spec.table.rows == "cases" or omits_zeros else source.absent_rows)
     published = outcomes.exact[~np.isnan(outcomes.exact)]
     vacant, stated = np.asarray(absent.all(axis=(0, 2))), spec.table.absent_rows or spec.table.rows == "cases"
+    vacant = ~rows.siblings.reporting if rows.siblings else vacant
     covered = ~vacant
-    if meaning and not spec.map.only_with_data:
+    if meaning and not spec.map.only_with_data and not omits_zeros:
         covered = covered | (bool(stated) or _asked_for(vacant, atlas.ids, source))
     if (covered & vacant).any() and meaning != "missing" and not spec.table.absent_rows:
         labels = np.array(atlas.labels)[covered & vacant]
@@ -33,7 +34,7 @@ def fill_absent(
             "map.only_with_data",
         )
     # A publisher's rule covers only the regions and periods that were asked for.
-    absent = absent & covered[:, None] & (bool(stated) | ~absent.all(axis=(0, 1), keepdims=True))
+    absent = absent & covered[:, None] & (bool(stated or omits_zeros) | ~absent.all(axis=(0, 1), keepdims=True))
     if not absent.any():
         return absent
     if meaning is None:
@@ -45,7 +46,9 @@ def fill_absent(
         least, most = suppression_bounds("", f"In {table.source}, an absent row", spec, source, published, findings)
         cells.low[absent], cells.high[absent], cells.suppressed[absent] = least, most, True
         read_as = f"suppressed, {least} to {most}"
-    why = "" if stated else f", since {source.name} leaves those out"
+    why = (
+        "" if stated else ", since the table has no zero" if omits_zeros else f", since {source.name} leaves those out"
+    )
     findings.info(
         "absent_rows", f"{counted(absent.sum(), 'cell')} with no row read as {read_as}{why}.", "table.absent_rows"
     )

@@ -113,6 +113,10 @@ def with_denominators(
             denominators[role] = _once_if_repeated(
                 _denominator_grid(layout, values, column in roles.repeated), absent, column, findings
             )
+    shared, own = layout.rows.siblings.populations if layout.rows.siblings else None, denominators["population"]
+    if shared is not None and own is not None and len(own) == 1:  # a region with no case of this disease has no row
+        nearest = shared.reindex(columns=[period.start.toordinal() for period in layout.periods], method="nearest")
+        denominators["population"] = np.where(np.isnan(own), nearest.to_numpy(), own)
     if populations:
         denominators["population"] = populations.during(layout.periods, findings)
         if layout.strata is not populations.common.strata:

@@ -98,7 +98,7 @@ def with_reports_added_up(
         if is_list
         else find_roles(rows.table, numeric_columns(rows.table, rows.spent), named, Diagnostics()).outcome
     )
-    rows, days = _possible(rows, column, options, taken, findings)
+    rows, days = with_possible_reports(rows, column, options, taken, findings)
     table = rows.table
     values = rough_numbers(table, outcome, options.decimal) if outcome else np.ones(len(table))
     middles = np.array([(period.start.toordinal() + period.end.toordinal() - 1) / 2 for period in rows.periods])[
@@ -123,14 +123,14 @@ def with_reports_added_up(
             rows = _summed(rows, outcome, values, series, is_last)
     if np.isnan(days).all():
         return rows, None
-    as_of = options.as_of or date.fromordinal(int(np.nanmax(days)))
+    as_of = options.as_of or (rows.siblings and rows.siblings.last_report) or date.fromordinal(int(np.nanmax(days)))
     # A vintage with no date is the one that all the others revise.
     days = np.nan_to_num(days, nan=0) if kind == "totals" else days
     dated = np.isfinite(days + added)
     return rows, Reports(regions[dated], middles[dated], days[dated], added[dated], kind, as_of)
 
 
-def _possible(
+def with_possible_reports(
     rows: Rows, column: str, options: TableOptions, taken: date, findings: Diagnostics
 ) -> tuple[Rows, Floats]:
     """Without the rows reported before their period began, in the future, or after the data are said to be taken."""
@@ -161,7 +161,7 @@ def _possible(
             "columns.reported",
             rows.table.columns,
         )
-    return rows.up_to_last_period(), days[kept]
+    return rows if kept.all() else rows.within(rows.times.min(), rows.times.max()), days[kept]
 
 
 def _kind(column: str, values: Floats, before: Floats, findings: Diagnostics) -> Kind:

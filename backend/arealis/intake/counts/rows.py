@@ -2,8 +2,10 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from arealis.arrays import Bools, Floats, Ints
 from arealis.diagnostics import Diagnostics
@@ -18,6 +20,16 @@ from arealis.intake_spec import IntakeSpec
 
 
 @dataclass(frozen=True, eq=False)
+class Siblings:
+    """What the other diseases of the same table show about one of them."""
+
+    reporting: Bools  # the regions that have any row
+    omits_zeros: bool
+    last_report: date | None
+    populations: pd.DataFrame | None = None  # regions by the ordinals of periods' starts, where all give the same
+
+
+@dataclass(frozen=True, eq=False)
 class Rows:
     table: Table
     region_column: str
@@ -26,6 +38,7 @@ class Rows:
     pieces: Ints  # of a region that several ids make up
     times: Ints
     reported_column: str | None = None
+    siblings: Siblings | None = None
 
     @property
     def periods(self) -> list[Period]:
@@ -57,12 +70,10 @@ class Rows:
         kept = {name: getattr(self, name)[~rows] for name in ("regions", "pieces", "times")}
         return replace(self, table=self.table.without(rows, fate, label), **kept)
 
-    def up_to_last_period(self) -> "Rows":
-        """Without the periods at either end that have lost all their rows."""
-        first, last = self.times.min(), self.times.max()
-        return replace(
-            self, timing=replace(self.timing, periods=self.periods[first : last + 1]), times=self.times - first
-        )
+    def within(self, first: int, last: int) -> "Rows":
+        """With only these periods, which must hold all the rows."""
+        periods = self.periods[first : last + 1]
+        return replace(self, timing=replace(self.timing, periods=periods), times=self.times - first)
 
     def before_or_after_their_time(self, values: Floats) -> Bools:
         """Blank rows of an id that had not begun or had ended, in periods for which another id of its region stands."""
@@ -85,6 +96,7 @@ def dated_rows(joined: Joined, region_column: str, spec: IntakeSpec, findings: D
             "map.id",
         )
     taken = set(filter(None, (region_column, named.outcome, named.expected, named.population, *(named.strata or ()))))
+    taken |= {*filter(None, [named.disease]), *(named.outcomes or ())}
     places = combined(joined.regions, joined.pieces, joined.is_total.astype(int))
     placed, reported = _in_time(table, places, taken, spec, findings)
     times = np.where(joined.is_total & (placed.of_row == timing.UNDATED), timing.TOTAL, placed.of_row)

@@ -72,7 +72,7 @@ def tabulate(
     else:
         if options.cumulative is None and options.rows != "cases" and measured.are_counts:
             running_totals.ask_if_running(cells, roles.outcome, findings)
-        omitted = fill_absent(cells, layout.absent, rows.table, measured.outcomes, atlas, spec, findings)
+        omitted = fill_absent(cells, layout.absent, rows, measured.outcomes, atlas, spec, findings)
     cells = assembly.with_denominators(cells, omitted, layout, roles, populations, options, findings)
     if measured.are_counts and cells.population is None and cells.expected is None and spec.columns.population is None:
         cells = assembly.with_population_of_map(cells, atlas, findings)
@@ -123,6 +123,7 @@ def tabulate(
         period=rows.keys[1:] if len(rows.keys) > 2 else "".join(rows.keys[1:]),
         reported=rows.reported_column or spec.columns.reported,
         outcome=outcome,
+        disease=spec.columns.disease,
         expected=roles.expected or "",
         population=None if is_of_map else roles.population or (files.populations and spec.columns.population) or "",
         strata=strata.columns if options.rows == "cases" else measured.strata,

@@ -7,6 +7,7 @@ import numpy as np
 from arealis.diagnostics import Diagnostics
 from arealis.intake import vocabulary
 from arealis.intake.ids import search_terms
+from arealis.intake.limits import MOST_DISEASES
 from arealis.intake.questions import MendableError
 from arealis.intake.tables.labels import could_identify, values_of
 from arealis.intake.tables.numbers import rough_numbers
@@ -77,6 +78,8 @@ def anonymous(table: Table, attributes: Table, spec: IntakeSpec, findings: Diagn
         if any(kind.within(column) for kind in kinds) or vocabulary.names_a_period(column) or is_date(column):
             return True
         values = values_of(table, column)
+        if vocabulary.DISEASE.within(column) and len(values) <= min(MOST_DISEASES, len(table) / 2):
+            return True
         placed = sum(not on_map.isdisjoint(search_terms([value])) for value in values[:300])
         return (
             len(values) <= min(_MOST_KINDS, len(table) / 4)

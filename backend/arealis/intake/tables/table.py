@@ -74,6 +74,19 @@ class Table:
         gone = LeftOut(fate, self.places[rows], Levels(labels.codes[rows], labels.values))
         return replace(self.keep(~rows), left_out=(*self.left_out, gone))
 
+    def part(self, column: str, values: Sequence[str]) -> "Table":
+        """The rows with these values, as if the file had held no others."""
+        whole = self if self.whole is None else self.whole
+        codes, texts = whole.levels(column)
+        is_in = texts.isin(values).to_numpy()[codes]
+        place, rows = np.cumsum(is_in) - 1, is_in[self.places]
+        left_out = tuple(
+            LeftOut(fate, place[at[is_in[at]]], Levels(labels.codes[is_in[at]], labels.values))
+            for fate, at, labels in self.left_out
+        )
+        whole = replace(whole, cells=whole.cells[is_in])
+        return replace(self, cells=self.cells[rows], whole=whole, positions=place[self.places[rows]], left_out=left_out)
+
     @property
     def places(self) -> Ints:
         """Each row's position in the whole table."""

@@ -4,7 +4,7 @@ A reader may know this rule, and even which withheld counts are the small ones. 
 population, which is public, and never in order of the counts.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,12 +78,17 @@ class HiddenCounts:
     @classmethod
     def of(cls, panel: Panel, below: int) -> "HiddenCounts":
         counts, known, sizes = panel.observed, panel.is_observed, public_sizes(panel)
-        cells = paired(counts < below, known, sizes)
+        small, parts = counts < below, []
+        if panel.parts is not None:  # a total less the parts that are shown would give back one that is not
+            parts = [cls.of(replace(panel, observed=part, parts=None, ages=None), below) for part in panel.parts]
+            rest = counts - np.nansum(panel.parts, axis=0)
+            small |= known & np.any([part.cells for part in parts], axis=0) | ((rest > 0) & (rest < below))
+        cells = paired(small, known, sizes)
         slack = np.full(panel.shape[1], np.nan)
         for period in np.flatnonzero(cells.any(axis=0)):
             cells[:, period], slack[period] = _with_room(counts[:, period], cells[:, period], sizes[:, period], below)
         # The study's total is public, so periods' totals cover one another as cells do, with slack for a count.
-        periods, total = slack < below, False
+        periods, total = np.any([slack < below, *(part.periods for part in parts)], axis=0), False
         if periods.any():
             periods, left = _with_room(slack, periods, sizes.sum(axis=0), below)
             total = bool(left < below)
@@ -91,4 +96,4 @@ class HiddenCounts:
         if panel.ages:
             by_age = np.where(panel.ages.population > 0, panel.ages.observed, np.nan)
             ages = _ages_with_cover(cells | (by_age < below).any(axis=1), by_age, sizes, below)
-        return cls(cells, ages, periods, total)
+        return cls(cells, ages, periods, total or any(part.total for part in parts))

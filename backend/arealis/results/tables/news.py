@@ -22,9 +22,10 @@ _CHANGES = ("began", "continues", "ended", "found", "withdrawn")
 
 def keep_for_update(store: FitStore, name: str, folder: Path) -> list[Path]:
     """Write what an update needs of the fit that it follows, which may later be deleted."""
+    signals = store.table("signals")
     folder.mkdir(exist_ok=True)
     store.source.save(folder / _PANEL)
-    store.table("signals").to_parquet(folder / _SIGNALS, index=False)
+    signals.to_parquet(folder / _SIGNALS, index=False)
     (folder / _ABOUT).write_text(json.dumps({"follows": name}), encoding="utf-8")
     return [folder / file for file in (_PANEL, _SIGNALS, _ABOUT)]
 

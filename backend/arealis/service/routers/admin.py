@@ -9,8 +9,8 @@ from sqlalchemy import delete, select
 
 from arealis.service import accounts, audit, trash
 from arealis.service.access import Me, TheStore, find, require_accounts, require_admin
-from arealis.service.changes import delete_datasets, delete_fits
-from arealis.service.records import LOCAL_USER, AuditEntry, DatasetRecord, FitRecord, User
+from arealis.service.changes import delete_boards, delete_datasets, delete_fits
+from arealis.service.records import LOCAL_USER, AuditEntry, BoardRecord, DatasetRecord, FitRecord, User
 from arealis.service.responses import Page, Paging
 from arealis.service.schemas import Answer, Body, Id, Name, Password, Person
 
@@ -87,10 +87,12 @@ def remove_user(
             accounts.pass_work(session, user.id, me)
             audit.record(session, me.name, "took_work", user)
         elif work == "delete":
+            delete_boards(session, me.name, BoardRecord.owner_id == user.id)
             delete_fits(session, me.name, FitRecord.owner_id == user.id)
             delete_datasets(session, me.name, DatasetRecord.owner_id == user.id)
         elif any(
-            session.scalar(select(kind.id).where(kind.owner_id == user.id)) for kind in (DatasetRecord, FitRecord)
+            session.scalar(select(kind.id).where(kind.owner_id == user.id))
+            for kind in (DatasetRecord, FitRecord, BoardRecord)
         ):
             raise HTTPException(409, f"{user.name} owns data sets or fits. Add work=take or work=delete.")
         session.execute(delete(User).where(User.id == user.id))

@@ -10,11 +10,12 @@ from arealis.errors import InputError
 from arealis.examples import EXAMPLES
 from arealis.models import recommend
 from arealis.service import trash
-from arealis.service.access import Me, OwnDataset, ReadableDataset, TheStore, visible_to
-from arealis.service.changes import delete_datasets, rename_or_share
+from arealis.service.access import Me, OwnDataset, ReadableDataset, TheStore, owned, readable, visible_to
+from arealis.service.changes import delete_datasets, put_aside, rename_or_share
 from arealis.service.datasets import StoredDataset, Uploads, add_populations, create_dataset
 from arealis.service.records import DatasetRecord, FitRecord, User
 from arealis.service.responses import ROW_FORMATS, GeoJSONResponse, Page, Paging, Rows, shapes_geojson
+from arealis.service.routers.deleted import Undoable
 from arealis.service.schemas import Answer, Body, Change, Check, Dataset, Name, NewDataset
 from arealis.service.spec_text import parse_spec_text
 from arealis.service.store import Store
@@ -52,7 +53,9 @@ class Recommendation(Answer):
 
 
 def _describe(store: Store, record: DatasetRecord, me: User) -> Dataset:
-    fits = select(func.count()).where(FitRecord.dataset_id == record.id, visible_to(me, FitRecord))
+    fits = select(func.count()).where(
+        FitRecord.dataset_id == record.id, FitRecord.board_id.is_(None), visible_to(me, FitRecord)
+    )
     with store.transaction() as session:
         return Dataset.of(record, me, session.scalar(fits) or 0)
 
@@ -133,29 +136,36 @@ def put_populations(dataset: OwnDataset, populations: UploadFile, store: TheStor
     changed = add_populations(
         StoredDataset(store, dataset), me, populations.filename or "populations", populations.file
     )
-    check = Check.from_reading(changed.intake_or_question(), changed.complete())
+    check = Check.from_reading(changed.reading_or_question(), changed.complete())
     return NewDataset(**dict(_describe(store, changed.record, me)) | dict(check))
 
 
 @router.delete("/datasets/{dataset_id}", status_code=204)
 def delete_dataset(
-    dataset: OwnDataset,
+    dataset_id: str,
     store: TheStore,
     me: Me,
+    undoable: Undoable = False,
     with_fits: Annotated[bool, Query(description="Also delete every fit of it, teammates' too.")] = False,
 ) -> None:
+    dataset = owned(readable(store, me, DatasetRecord, dataset_id, even_deleted=not undoable), me)
     with store.transaction() as session:
-        fits = session.scalar(select(func.count()).where(FitRecord.dataset_id == dataset.id))
+        fits = session.scalar(
+            select(func.count()).where(FitRecord.dataset_id == dataset.id, FitRecord.deleted.is_(None))
+        )
         if fits and not with_fits:
             raise HTTPException(409, f"This data set has {fits} fit(s). To delete them too, add with_fits=true.")
-        delete_datasets(session, me.name, DatasetRecord.id == dataset.id)
+        if undoable:
+            put_aside(session, me.name, dataset)
+        else:
+            delete_datasets(session, me.name, DatasetRecord.id == dataset.id)
     trash.empty(store)
 
 
 @router.post("/datasets/{dataset_id}/check")
 def check_dataset(dataset: ReadableDataset, request: CheckRequest) -> Check:
     """Read the files again under a spec. Nothing is saved."""
-    return Check.from_reading(dataset.intake_or_question(request.spec), dataset.complete(request.spec))
+    return Check.from_reading(dataset.reading_or_question(request.spec), dataset.complete(request.spec))
 
 
 @router.post("/datasets/{dataset_id}/recommendation")

@@ -15,15 +15,17 @@ from arealis.service.access import (
     OwnFit,
     TheStore,
     VisibleFit,
+    owned,
     readable,
     readable_dataset,
     readable_fit,
     visible_to,
 )
-from arealis.service.changes import delete_fits, rename_or_share, set_withholding
+from arealis.service.changes import delete_fits, put_aside, rename_or_share, set_withholding
 from arealis.service.groupings import add_lookup, stored_groupings
-from arealis.service.records import PANEL_FILE, FitRecord, Status
+from arealis.service.records import FitRecord, Status
 from arealis.service.responses import GeoJSONResponse, Page, Paging
+from arealis.service.routers.deleted import Undoable
 from arealis.service.schemas import Answer, Body, Change, Fit, Id, Name
 from arealis.service.spec_text import parse_spec_text
 from arealis.service.stored_fits import StoredFit
@@ -107,7 +109,9 @@ def list_fits(
 ) -> Page[Fit]:
     filters = ((FitRecord.dataset_id, dataset), (FitRecord.status, status), (FitRecord.batch, batch))
     conditions = [column == value for column, value in filters if value is not None]
-    return page.of(FitRecord, [visible_to(me, FitRecord), *conditions], lambda fit: Fit.of(fit, me))
+    return page.of(
+        FitRecord, [visible_to(me, FitRecord), FitRecord.board_id.is_(None), *conditions], lambda fit: Fit.of(fit, me)
+    )
 
 
 @router.get("/fits/{fit_id}")
@@ -145,10 +149,14 @@ def cancel_fit(fit: OwnFit, store: TheStore, me: Me) -> Fit:
 
 
 @router.delete("/fits/{fit_id}", status_code=204)
-def delete_fit(fit: OwnFit, store: TheStore, me: Me) -> None:
+def delete_fit(fit_id: str, store: TheStore, me: Me, undoable: Undoable = False) -> None:
     """Delete it and its files. One that is running is stopped."""
+    fit = owned(readable(store, me, FitRecord, fit_id, even_deleted=not undoable), me)
     with store.transaction() as session:
-        delete_fits(session, me.name, FitRecord.id == fit.id)
+        if undoable:
+            put_aside(session, me.name, fit)
+        else:
+            delete_fits(session, me.name, FitRecord.id == fit.id)
     trash.empty(store)
 
 
@@ -161,7 +169,7 @@ def fit_shapes(fit: VisibleFit, store: TheStore) -> Response:
 def fit_groups(fit: VisibleFit, store: TheStore) -> dict[str, dict[str, str]]:
     """Each region's group, by the name of a column of the table, the map or a lookup file."""
     found = StoredFit(store, fit)
-    panel = Panel.load(found.shapes_file.with_name(PANEL_FILE))
+    panel = Panel.load(found.panel_file)
     groupings = matched(stored_groupings(store, fit), panel)
     return publishable(groupings, panel) if found.withhold_below else groupings
 

@@ -13,7 +13,6 @@ from arealis.panel import Panel
 from arealis.service.access import ReadableDataset, ReadableFit, TheStore, VisibleFit
 from arealis.service.groupings import stored_groupings
 from arealis.service.previews import previewed
-from arealis.service.records import PANEL_FILE
 from arealis.service.spec_text import parse_spec_text
 from arealis.service.stored_fits import StoredFit
 from arealis.views import data
@@ -66,7 +65,7 @@ def _json(answer: BaseModel) -> Response:
     return Response(answer.model_dump_json(), media_type="application/json")
 
 
-def _drawing(subject: Subject, outline: Outline) -> Response:
+def drawing(subject: Subject, outline: Outline) -> Response:
     return _json(
         Drawing(
             width=outline.width,
@@ -87,7 +86,7 @@ def _intake(dataset: ReadableDataset, spec: str | None) -> Intake:
 @router.get("/fits/{fit_id}/outline")
 def fit_outline(found: ReadableFit) -> Response:
     study = study_of(found)
-    return _drawing(study, study.outline)
+    return drawing(study, study.outline)
 
 
 @router.get("/fits/{fit_id}/summary-so-far")
@@ -112,7 +111,7 @@ def fit_figure(found: ReadableFit, figure: str, state: State) -> Response:
 def preview_outline(fit: VisibleFit, store: TheStore) -> Response:
     """It outlasts the preview, since a page may ask just after the fit has ended."""
     found = StoredFit(store, fit)
-    return _drawing(Subject(Panel.load(found.shapes_file.with_name(PANEL_FILE))), found.outline)
+    return drawing(Subject(Panel.load(found.panel_file)), found.outline)
 
 
 @router.get("/fits/{fit_id}/preview/views/risk")
@@ -128,7 +127,7 @@ def preview_map(fit: VisibleFit, store: TheStore, period: str | None = None) -> 
 @router.get("/datasets/{dataset_id}/outline")
 def dataset_outline(dataset: ReadableDataset, spec: str | None = None) -> Response:
     intake = _intake(dataset, spec)
-    return _drawing(Subject(intake.panel), outline_of(intake.shapes))
+    return drawing(Subject(intake.panel), outline_of(intake.shapes))
 
 
 @router.get("/datasets/{dataset_id}/views/{view}")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from arealis.arrays import Floats
+from arealis.arrays import Bools, Floats
 
 _LEAST_SPREAD = 0.005**2
 _WILD = 16  # variances, beyond which an error is an event of its own
@@ -35,7 +35,7 @@ def fitted_variance(observed: Floats, expected: Floats, weights: Floats) -> tupl
         variances = clumping * chance + spread
         misfit = weights * np.minimum(squares / variances, _WILD)
         parts = clumping * chance / variances, spread / variances
-        gains = [(part @ misfit + 1) / (part @ weights + 1) for part in parts]
+        gains = [float((part @ misfit + 1) / (part @ weights + 1)) for part in parts]
         clumping, spread = max(clumping * gains[0], 1.0), max(spread * gains[1], _LEAST_SPREAD)
     return clumping, spread
 
@@ -58,7 +58,7 @@ class Doubt:
         factor = (counted * own + prior) / (counted + prior)
         return Doubt(np.maximum(self.clumping * factor, 1), self.spread * factor, self.freedom)
 
-    def holds_none(self, observed: Floats, expected: Floats) -> Floats:
+    def holds_none(self, observed: Floats, expected: Floats) -> Bools:
         return log_error(observed, expected) ** 2 <= self._limit**2 * self.variance(observed, expected)
 
     @property
@@ -72,7 +72,7 @@ class Doubt:
             near, far = np.zeros(np.shape(observed)), np.full(np.shape(observed), 12.0)
             for _ in range(40):
                 means = np.maximum((observed + 0.5) * np.exp(side * (middle := (near + far) / 2)) - 0.5, 0)
-                is_held = self.holds_none(observed, means).astype(bool)
+                is_held = self.holds_none(observed, means)
                 near, far = np.where(is_held, middle, near), np.where(is_held, far, middle)
             limits.append(means / np.where(expected > 0, expected, np.nan))
         return limits[0], limits[1]

@@ -93,11 +93,11 @@ class Api(httpx.Client):
         self.post("/session", json={"name": name, "password": password}).raise_for_status()
         return self
 
-    def wait_for(self, fit_id):
-        """The fit, once it has ended."""
+    def wait_for(self, fit_id, kind="fits"):
+        """The fit or board, once it has ended."""
 
         def ended():
-            fit = self.get(f"/fits/{fit_id}").json()
+            fit = self.get(f"/{kind}/{fit_id}").json()
             return fit.get("status") in ("done", "failed", "cancelled") and fit
 
         return wait_until(ended, f"fit {fit_id} to end")

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 
 REGIONS = [f"0{number}" for number in range(1, 10)]
 PERIODS = [f"2020-{month:02d}" for month in range(1, 11)]
@@ -67,3 +68,22 @@ def tables_of_an_update():
     earlier = "\n".join(",".join(row) for row in [header, *rows] if row[1] != "2020-10")
     cells["01", "2020-09"][2] = "31"
     return earlier, "\n".join(",".join(row) for row in [header, *rows] if row[1] >= "2020-09")
+
+
+def diseases(first=0, last=60):
+    """Weeks of a common and a rare disease, with no row for a zero. Measles breaks out in region 03 from week 56."""
+    rng, weeks = np.random.default_rng(1), pd.date_range("2021-01-04", periods=62, freq="7D").strftime("%G-W%V")
+    counts = {
+        "salmonella": rng.poisson(14, (9, 62)),
+        "measles": rng.poisson(0.05, (9, 62)),
+        "mumps": rng.poisson(1, (9, 62)),
+    }
+    counts["measles"][2, 56:61], counts["measles"][:, 61], counts["measles"][0, 0] = [12, 19, 25, 31, 36], 0, 1
+    counts["mumps"][:, :40], counts["salmonella"][6, 60] = 0, 90  # it became notifiable late
+    rows = [
+        (name, REGIONS[region], weeks[week], grid[region, week], 10_000 + 500 * region)
+        for name, grid in counts.items()
+        for region, week in np.argwhere(grid)
+        if first <= week < last
+    ]
+    return pd.DataFrame(rows, columns=["disease", "region", "week", "cases", "population"])

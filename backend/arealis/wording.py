@@ -1,6 +1,7 @@
 """Private: numbers and periods as an analyst writes them."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 
 from arealis.timeline import Timeline
@@ -101,6 +102,13 @@ def times(ratio: float) -> str:
 
 def sentence(text: str) -> str:
     return text[:1].upper() + text[1:]
+
+
+def disease(name: str) -> str:
+    """As a heading: `hepatitis_a` is Hepatitis A, and `rsv` is RSV."""
+    return sentence(
+        re.sub(r"\b([a-e]$|[b-df-hj-np-tv-xz]{2,4}\b)", lambda word: word[0].upper(), name.replace("_", " "))
+    )
 
 
 def round_number(value: float) -> float:

@@ -10,6 +10,8 @@ from arealis_dashboard.address import Address
 from arealis_dashboard.api import Json
 from arealis_dashboard.page import Action
 
+_SHORT = 14  # characters
+
 
 def aria(**attributes: str) -> dict[str, Any]:
     return {f"aria-{name}": value for name, value in attributes.items()}
@@ -79,9 +81,14 @@ def fold(title: str, *content: Any, start_open: bool = False, note: str = "") ->
     )
 
 
+def _fit_of(cell: Any) -> str | None:
+    """A number or a date stays on one line. Longer text wraps, so that no column is pushed out of sight."""
+    return "short" if isinstance(cell, str) and len(cell) <= _SHORT and any(map(str.isdigit, cell)) else None
+
+
 def table(label: str, columns: Sequence[str], rows: Sequence[Sequence[Any]], look: str = "") -> html.Div:
     head = html.Thead(html.Tr([html.Th(column, scope="col") for column in columns]))
-    body = html.Tbody([html.Tr([html.Td(cell) for cell in row]) for row in rows])
+    body = html.Tbody([html.Tr([html.Td(cell, className=_fit_of(cell)) for cell in row]) for row in rows])
     scrolling: Json = {"tabIndex": 0, "role": "group", **aria(label=label)} if "scrolls" in look else {}
     return html.Div(html.Table([head, body], **aria(label=label)), className=f"table {look}", **scrolling)
 

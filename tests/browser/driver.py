@@ -1,8 +1,10 @@
 """The dashboard as a user meets it: by the words on the page."""
 
 import re
+from contextlib import suppress
 
 from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect
 
 FIT_TIMEOUT = 300_000  # only ends a test that would hang
@@ -17,6 +19,14 @@ _POINT_IN_REGION = """(shape) => {
     if (document.elementFromPoint(...point) === shape) return point;
   }
 }"""
+
+# The page itself if it scrolls sideways, and any cell that is cut off. Only previews of users' tables may scroll.
+_OUT_OF_SIGHT = """() => [
+  ...(document.documentElement.scrollWidth > innerWidth + 1 ? ["the page"] : []),
+  ...[...document.querySelectorAll(".table:not(.scrolls) td")]
+    .filter((cell) => cell.getBoundingClientRect().right > cell.closest(".table").getBoundingClientRect().right + 1)
+    .map((cell) => cell.textContent),
+]"""
 
 
 def numbers_in(text):
@@ -110,6 +120,16 @@ class Driver:
         with self.page.expect_download() as download:
             self.page.get_by_role("link", name=name).first.click()
         return download.value
+
+    def check_layout(self):
+        """On a phone, a tablet either way up, and a laptop."""
+        size = self.page.viewport_size
+        for width in (390, 834, 1024, 1366):
+            self.page.set_viewport_size({"width": width, "height": 900})
+            with suppress(PlaywrightTimeout):  # charts take a moment to follow
+                self.page.wait_for_function(f"!({_OUT_OF_SIGHT})().length", timeout=3000)
+            assert self.page.evaluate(_OUT_OF_SIGHT) == [], f"{self.page.url} at {width} px"
+        self.page.set_viewport_size(size)
 
     def check_accessibility(self):
         violations = Axe().run(self.page).response["violations"]

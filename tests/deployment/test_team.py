@@ -3,12 +3,13 @@
 import signal
 import subprocess
 
+import pandas as pd
 import pytest
 
 from tests.deployment.job_table import wait_for_checkpoint
 from tests.servers import PASSWORD, wait_until
 from tests.service.local_site import Site
-from tests.tiny_study import lasting, submit, upload
+from tests.tiny_study import diseases, lasting, submit, upload
 
 ENDLESS = lasting(7 * 24 * 3600)
 
@@ -69,6 +70,24 @@ def test_a_killed_workers_fit_is_resumed_by_the_other(deployment, s3, dataset):
     assert heir is not victim
     assert_done_once(deployment, s3, fit)
     assert deployment.client.get(f"/fits/{fit}").json()["attempts"] == 2
+
+
+def test_a_worker_killed_in_the_middle_of_a_board_loses_no_disease(deployment):
+    client, table = deployment.client, diseases()
+    many = pd.concat(table.assign(disease=table["disease"] + str(copy)) for copy in range(2))
+    board = client.post("/boards", json={"dataset": upload(client, many.to_csv(index=False))}).json()
+    fits = [own["fit"] for own in board["diseases"]]
+
+    def at_work_on_signals():
+        for fit in fits:
+            if (busy := mentions(deployment, f"Fit {fit} resumes")) and not mentions(deployment, f"Fit {fit} is done"):
+                return busy[0]
+
+    (victim := wait_until(at_work_on_signals, "a worker in mid-board")).stop(signal.SIGKILL)
+    victim.start()
+    assert {own["status"] for own in client.wait_for(board["id"], "boards")["diseases"]} == {"done"}
+    found = client.get(f"/boards/{board['id']}/board").json()
+    assert [row["status"] for row in found] == ["outbreak"] * 2 + ["new"] * 2 + ["none detected"] * 2
 
 
 @pytest.mark.parametrize("part", ["web", "redis", "postgres"])

@@ -11,7 +11,7 @@ from tests.tiny_study import BRIEF, upload
 
 PUBLIC = {"GET /health", "GET /ready", "GET /session", "POST /session"}
 ADMIN_ONLY = {"GET /users", "POST /users", "PATCH /users/{user_id}", "DELETE /users/{user_id}", "GET /audit"}
-LISTS = {"GET /datasets", "GET /fits", "GET /tokens"}
+LISTS = {"GET /datasets", "GET /fits", "GET /tokens", "GET /boards", "GET /deleted"}
 NAMES_NOBODYS_WORK = {
     "GET /models",
     "GET /extras",
@@ -28,12 +28,17 @@ NAMES_NOBODYS_WORK = {
     "GET /static-offline-docs",
 }
 TEAMMATES_MAY_POST = {"POST /datasets/{dataset_id}/check", "POST /datasets/{dataset_id}/recommendation"}
-TEAMMATES_MAY_POST |= {f"POST /fits/{{fit_id}}/{question}" for question in ("pooled", "contrast", "trends")}
+TEAMMATES_MAY_POST |= {
+    f"POST /fits/{{fit_id}}/{question}"
+    for question in ("pooled", "contrast", "trends", "excess", "excess-checks", "excess-course")
+}
+TEAMMATES_MAY_POST |= {"POST /boards/{board_id}/marks"}
 
 
 def naming_work_outside_the_path(ids):
     return {
         "POST /fits": [{"json": {"dataset": ids["dataset_id"]}}],
+        "POST /boards": [{"json": {"dataset": ids["dataset_id"]}}],
         "POST /batches": [{"json": {"dataset": ids["dataset_id"], "models": ["car"]}}],
         "GET /comparison": [{"params": {"fit": ids["fit_id"]}}, {"params": {"batch": ids["batch"]}}],
     }
@@ -85,6 +90,7 @@ def ids(owner):
     return {
         "dataset_id": dataset,
         "fit_id": batch["fits"][0]["id"],
+        "board_id": owner.post("/boards", json={"dataset": dataset}).raise_for_status().json()["id"],
         "batch": batch["id"],
         "token_id": owner.post("/tokens", json={"name": "script"}).json()["id"],
         "user_id": owner.get("/session").json()["user"]["id"],
@@ -107,7 +113,7 @@ def test_private_work_is_refused_to_everyone_else(team_server, api_routes, other
     client = other if who == "a teammate" else team_server.client
     indirect = naming_work_outside_the_path(ids)
     for route in set(api_routes) - PUBLIC - NAMES_NOBODYS_WORK:
-        if "{fit_id}" in route or "{dataset_id}" in route:
+        if re.search(r"\{(fit|dataset|board)_id\}", route):
             assert hides_it(send(client, route, ids)), route
         elif route in indirect:
             assert all(hides_it(send(client, route, ids, **request)) for request in indirect[route]), route
@@ -116,11 +122,13 @@ def test_private_work_is_refused_to_everyone_else(team_server, api_routes, other
         elif route in ADMIN_ONLY:
             assert send(other, route, ids).status_code == 403, route
         else:
-            assert route == "DELETE /tokens/{token_id}", f"Say above who may use {route}."
+            assert route in ("DELETE /tokens/{token_id}", "POST /deleted/{item_id}/restore"), (
+                f"Say above who may use {route}."
+            )
             assert send(client, route, ids).status_code == 404
 
 
-@pytest.mark.parametrize(("kind", "unshared"), [("fit", "dataset"), ("dataset", "fit")])
+@pytest.mark.parametrize(("kind", "unshared"), [("fit", "dataset"), ("dataset", "fit"), ("board", "dataset")])
 def test_sharing_opens_that_item_for_reading_and_nothing_more(api_routes, owner, other, ids, kind, unshared):
     item = f"/{kind}s/{ids[f'{kind}_id']}"
     owner.patch(item, json={"shared": True}).raise_for_status()

@@ -63,7 +63,7 @@ def simulate_reports(seed: int = 1) -> pd.DataFrame:
     random, weeks = np.random.RandomState(seed), pd.date_range("2021-01-04", "2024-03-11", freq="7D")
     counties = ["06001", "06013", "06041", "06055", "06075", "06081", "06085", "06095", "06097"]
     people = np.array([int(_THOUSANDS.split()[int(fips[2:]) // 2]) * 1000 for fips in counties])
-    winter = np.cos(2 * np.pi * (weeks.dayofyear.to_numpy() - 20) / 365.25)
+    winter = np.cos(2 * np.pi * (weeks.day_of_year.to_numpy() - 20) / 365.25)
     rates = {"influenza": 2e-6 * np.exp(2.5 * winter), "salmonella": 2.5e-6 * np.exp(-0.5 * winter)}
     rates |= {"pertussis": np.full(len(weeks), 6e-7), "measles": np.full(len(weeks), 1e-8)}
     rows, promptness = [], random.uniform(0.45, 0.8, (len(counties), 1))

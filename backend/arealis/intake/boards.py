@@ -140,9 +140,7 @@ def _absent(diseases: Diseases, name: str, before: Panel) -> Intake:
     zeros = np.where(other.panel.is_observed & is_new, 0, np.nan)
     if not is_new.any():
         zeros[pd.Index(other.panel.regions).get_indexer(before.regions), -1] = before.observed[:, -1]
-    blank: dict[str, Any] = dict.fromkeys(
-        ("expected", "population", "suppressed_low", "suppressed_high", "triangle", "ages")
-    )
+    blank: dict[str, Any] = dict.fromkeys(("expected", "suppressed_low", "suppressed_high", "triangle", "ages"))
     panel = replace(other.panel, observed=zeros, covariates={}, **blank)
     spec = other.spec.model_copy(update={"table": diseases.spec_of(name).table})
     return replace(other, panel=panel, spec=spec, findings=[], ledger=Ledger())

@@ -155,10 +155,10 @@ class Board:
         if not (digest := disease.digest):
             return "failed" if disease.problem else "waiting"
         latest, (first, last), starts = digest.latest, self._span, digest.timeline.starts
-        if starts[digest.timeline.labels.index(latest["period"])] < last:
-            return "not reported"
         if disease.ongoing:
             return "outbreak"
+        if starts[digest.timeline.labels.index(latest["period"])] < last:
+            return "not reported"
         if (last - starts[0]).days < min(365, (last - first).days / 2):  # all its past may be one outbreak
             return "new"
         if digest.why_unsought:

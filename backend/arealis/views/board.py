@@ -13,7 +13,7 @@ from arealis.results.findings.events import usual_in_words
 from arealis.season import PERIODS_A_YEAR
 from arealis.surveillance.outbreaks import history_caveat
 from arealis.views import events, findings, nowcasts, outbreaks, parts, scales
-from arealis.views.document import Block, Key, Legend, Map, Move, Statement, Table, View
+from arealis.views.document import Block, Chart, Key, Legend, Map, Move, Statement, Table, View
 from arealis.views.state import ViewState
 from arealis.views.study import Study
 from arealis.views.subject import Subject
@@ -25,7 +25,7 @@ _MOST_LISTED, _WIDTH, _HEIGHT = 60, 120, 28
 
 
 def title_of(disease: Watched) -> str:
-    return wording.sentence(disease.name.replace("_", " "))
+    return wording.disease(disease.name)
 
 
 def _small_curve(digest: Digest | None) -> str:
@@ -81,7 +81,7 @@ def _state(board: Board, subject: Subject, disease: Watched) -> str:
     }[status]
 
 
-def _latest(board: Board, digest: Digest | None) -> list[str]:
+def _latest(board: Board, subject: Subject, digest: Digest | None) -> list[str]:
     if not digest:
         return ["", ""]
     row, unknown = digest.latest, "Withheld" if board.withhold_below else ""
@@ -92,6 +92,8 @@ def _latest(board: Board, digest: Digest | None) -> list[str]:
         )
     elif row["provisional"] and row["observed"] >= 0:
         count += " so far"
+    if row["period"] != subject.panel.timeline.labels[-1]:
+        count += f" in {_period(digest, row['period'])}"
     return [count, usual_in_words(row["usual"]) if row["usual"] >= 0 else unknown]
 
 
@@ -100,7 +102,7 @@ def disease_table(board: Board, subject: Subject) -> Table:
         title=f"{wording.counted(len(board.diseases), 'disease')} in {subject.plain_periods[-1]}",
         subtitle="The most urgent first. Grey is the usual level for the time of year",
         columns=["Disease", "Lately", "Latest", "Usual", "Now"],
-        rows=[[title_of(own), "", *_latest(board, own.digest), _state(board, subject, own)] for own in board.ranked],
+        rows=[[title_of(own), "", *_latest(board, subject, own.digest), _state(board, subject, own)] for own in board.ranked],
         curves=[_small_curve(own.digest) for own in board.ranked],
         moves=[{"disease": own.name} for own in board.ranked],
     )
@@ -250,6 +252,11 @@ def disease_curves(study: Study, state: ViewState) -> list[Block]:
 def disease_view(study: Study, state: ViewState) -> View:
     side = parts.or_reasons(lambda: events.side(study, state))
     lead = [item for item in disease_statements(study, 2) if not item.title.startswith("Ongoing")]
-    below = [*disease_curves(study, state), *events.below(study, state)]
-    side = [block for block in side if getattr(block, "name", "") != "against-usual"]
+    own = [block for block in side if isinstance(block, Chart) and block.name != "against-usual"]
+    below = [
+        *(chart.model_copy(update={"height": 260}) for chart in own),
+        *disease_curves(study, state),
+        *events.below(study, state),
+    ]
+    side = [block for block in side if not isinstance(block, Chart)]
     return View(main=[events.event_map(study, state)], side=[*lead, *side], below=below)

@@ -28,7 +28,11 @@ def _page_of(board: Board, disease: Watched, subject: Subject, outline: Outline)
             blocks.append(Statement(title=title, text=f"{mark.note} ({mark.by}, {mark.at})".strip()))
     local = next((event for event in disease.ongoing[:1] if not event.is_whole_map), None)
     curves = [*([outbreaks.curve(study, local, None)] if local else []), *views.disease_curves(study, state)[::-1]]
-    blocks += [curve.model_copy(update={"height": 170}) for curve in curves[:2] if isinstance(curve, Chart)]
+    blocks += [
+        curve.model_copy(update={"height": 170})
+        for curve in curves[: 2 - (len(blocks) > 3)]
+        if isinstance(curve, Chart)
+    ]
     if disease.ongoing:
         blocks.append(views.ongoing_map(Board([disease], board.withhold_below), subject))
     return [marked(study, block) if isinstance(block, Chart) else block for block in blocks]

@@ -4,6 +4,7 @@ from typing import Any, get_args
 
 from dash import html
 
+from arealis import wording
 from arealis.results.board import BOARD_TABLES, MarkStatus
 from arealis.service.guard import API_PREFIX
 from arealis.wording import counted, sentence
@@ -53,7 +54,7 @@ async def _marking(visit: Visit, board: Json, disease: Json) -> list[Any]:
 
 
 async def _one_disease(visit: Visit, board: Json, disease: Json) -> Page:
-    name, actions = sentence(disease["outcome"].replace("_", " ")), list[Any]()
+    name, actions = wording.disease(disease["outcome"]), list[Any]()
     actions.append(widgets.link_button("Back to the board", visit.address.path))
     if await results.sees_dataset(visit, board):
         actions.append(

@@ -36,6 +36,14 @@ def _readable(board_id: str, store: TheStore, me: Me) -> StoredBoard:
 ReadableBoard = Annotated[StoredBoard, Depends(_readable)]
 
 
+def _own(found: ReadableBoard, me: Me) -> StoredBoard:
+    owned(found.record, me)
+    return found
+
+
+OwnBoard = Annotated[StoredBoard, Depends(_own)]
+
+
 class MarkRequest(Body):
     outcome: str
     outbreak: int = Field(description="Its number in the table `outbreaks`.")
@@ -78,10 +86,10 @@ def get_board(found: ReadableBoard, me: Me) -> Board:
 
 
 @router.patch("/boards/{board_id}")
-def change_board(found: ReadableBoard, change: FitChange, store: TheStore, me: Me) -> Board:
+def change_board(found: OwnBoard, change: FitChange, store: TheStore, me: Me) -> Board:
     """Rename it, share it with the team, or withhold small counts."""
     with store.transaction() as session:
-        changes.rename_or_share(session, me.name, owned(found.record, me), change)
+        changes.rename_or_share(session, me.name, found.record, change)
         if "withhold_below" in change.model_fields_set:
             changes.set_board_withholding(session, me.name, found.record, change.withhold_below)
     return _describe(found, me)
@@ -100,7 +108,7 @@ def delete_board(board_id: str, store: TheStore, me: Me, undoable: Undoable = Fa
 
 @router.post("/boards/{board_id}/updates", status_code=202)
 def add_to_board(
-    found: ReadableBoard,
+    found: OwnBoard,
     store: TheStore,
     me: Me,
     table: Annotated[UploadFile, File(description="The newer table: whole, or only its new periods.")],
@@ -109,7 +117,7 @@ def add_to_board(
     idempotency_key: IdempotencyKey = None,
 ) -> Board:
     """Queue the same board with a newer table, as a new data set and board that has this one's marks."""
-    source = readable_dataset(owned(found.record, me).dataset_id, store, me)
+    source = readable_dataset(found.record.dataset_id, store, me)
     sent = {"table": table, "populations": populations}
     uploads = {role: [(file.filename or role, file.file)] for role, file in sent.items() if file}
     updated = update_board(found, source, me, uploads, parse_spec_text(spec) if spec else Spec(), idempotency_key)

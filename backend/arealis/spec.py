@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
-from arealis.errors import InputError
+from arealis.errors import InputError, InvalidError
 from arealis.intake_spec import IntakeSpec, Section
 
 Family = Literal["gaussian", "poisson", "binomial", "negative-binomial"]
@@ -153,11 +153,4 @@ def parse_spec(keys: Mapping[str, Any], source: str = "the spec") -> Spec:
     try:
         return Spec.model_validate(keys)
     except ValidationError as error:
-        faults = []
-        for fault in error.errors():
-            key = ".".join(str(part) for part in fault["loc"])
-            if fault["type"] == "extra_forbidden":
-                faults.append(f"'{key}' is not a known key; remove it or check its spelling")
-            else:
-                faults.append(f"'{key}': {fault['msg']}" if key else fault["msg"])
-        raise InputError(f"In {source}: {'; '.join(faults)}.") from None
+        raise InvalidError.of(source, error.errors()) from None

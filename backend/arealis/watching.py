@@ -111,6 +111,7 @@ def run_board(
     on_ready: Callable[[str, Results], None] = lambda *_: None,
 ) -> Board:
     """Every disease's outbreaks, and then its signals. Each is worked out apart, so one that fails costs no other."""
+    folder = folder.absolute()  # the processes that do the work keep the directory in which they started
     folder.mkdir(parents=True, exist_ok=True)
     spec, problems = intake.whole.spec, {disease.name: disease.problem for disease in intake.diseases}
     before, tasks = dict(earlier._stores()) if earlier else {}, {}

@@ -6,13 +6,25 @@ from typing import Any
 import httpx
 from starlette.types import ASGIApp
 
-from arealis.errors import InputError
+from arealis.errors import InputError, InvalidError
+from arealis_dashboard.labels import faults_in_words
 
 Json = dict[str, Any]
 
 
 class RefusedError(InputError):
     """The API said no. The message is written for the analyst."""
+
+
+class RefusedValueError(RefusedError, InvalidError):
+    """The API named the values that it refused."""
+
+
+def _refusal(response: httpx.Response) -> RefusedError:
+    error: Json = response.json()["error"] if response.is_error else {"message": "There is no such page."}
+    if faults := error.get("faults"):
+        return RefusedValueError(faults_in_words(faults), faults)
+    return RefusedError(error["message"])
 
 
 class Api:
@@ -30,7 +42,7 @@ class Api:
     async def call(self, method: str, path: str, body: Any = None, /, **query: Any) -> Any:
         response = await self._send(method, path, body, query)
         if not response.is_success:
-            raise RefusedError(response.json()["error"]["message"] if response.is_error else "There is no such page.")
+            raise _refusal(response)
         return response.json() if response.content else None
 
     async def get(self, path: str, /, **query: Any) -> Any:

@@ -31,6 +31,7 @@ from arealis.views.interactive import chart_figure, heatmap_figure
 from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Api, Json
+from arealis_dashboard.labels import in_words
 
 _FOR_PEOPLE = {"format": "csv", "bom": "true", "names": "true"}
 _GRAPH: Any = {"displayModeBar": False, "showSendToCloud": False, "responsive": True}
@@ -105,7 +106,8 @@ class Renderer:
         )
 
     def search(self, control: Control) -> Any:
-        return fields.select(control.key, control.label, str(control.value or ""), control.options, empty=control.label)
+        empty = f"{control.label} by name or id"
+        return fields.select(control.key, control.label, str(control.value or ""), control.options, empty=empty)
 
     def _figure(self, figure: AnyFigure, body: Any, *foot: Any) -> html.Figure:
         words: list[Any] = [html.H2(figure.title)]
@@ -176,7 +178,8 @@ class Renderer:
 
     def _statement(self, statement: Statement) -> html.Section:
         link: list[Any] = [" ", html.A(statement.link, href=self._href(statement.move))] if statement.link else []
-        body: list[Any] = [*[html.H2(statement.title)] * bool(statement.title), html.P([statement.text, *link])]
+        text = in_words(statement.text)
+        body: list[Any] = [*[html.H2(statement.title)] * bool(statement.title), html.P([text, *link])]
         return html.Section(body, className=f"block statement {statement.tone}")
 
     def block(self, block: Block, selected: int | None = None) -> Any:

@@ -9,6 +9,8 @@ from arealis_dashboard import widgets
 
 Options = Mapping[str, str] | Iterable[str]
 
+_SEARCH = {"function": "search"}  # in assets/search.js
+
 
 def _live(key: str, label: str, value: Any, hint: str) -> dict[str, Any]:
     return {
@@ -37,7 +39,8 @@ def select(key: str, label: str, value: str | None, options: Options, hint: str 
         selectFirstOptionOnChange=True,
         limit=300,
         nothingFoundMessage="Nothing matches",
-        clearButtonProps={"aria-label": f"Clear {label}"},
+        filter=_SEARCH,
+        clearButtonProps={"aria-label": f"Clear {label}", "aria-hidden": False, "tabIndex": 0},
         **_live(key, label, value or None, hint),
     )
 
@@ -47,7 +50,11 @@ def several(
 ) -> dmc.MultiSelect:
     placeholder = None if values else empty
     return dmc.MultiSelect(
-        data=_choices(options), searchable=True, placeholder=placeholder, **_live(key, label, values, hint)
+        data=_choices(options),
+        searchable=True,
+        filter=_SEARCH,
+        placeholder=placeholder,
+        **_live(key, label, values, hint),
     )
 
 

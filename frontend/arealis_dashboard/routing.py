@@ -8,8 +8,8 @@ from typing import Any
 
 from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, html, no_update
 
-from arealis.errors import InputError
-from arealis_dashboard import shell, widgets
+from arealis.errors import InputError, InvalidError
+from arealis_dashboard import labels, shell, widgets
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Api, Json, RefusedError
 from arealis_dashboard.page import ACTIONS, Page, Visit
@@ -31,6 +31,12 @@ _PAGES: dict[str, Callable[..., Awaitable[Page]]] = {
 _UNEXPECTED = "Arealis failed unexpectedly. The server's log says where."
 
 log = logging.getLogger(__name__)
+
+
+def _reason(refusal: InputError, label: str = "") -> str:
+    if isinstance(refusal, InvalidError):
+        return labels.faults_in_words(refusal.faults, label)
+    return labels.in_words(str(refusal))
 
 
 def _refusal(address: Address, message: str) -> Page:
@@ -59,8 +65,9 @@ def connect(site: Dash) -> None:
             page = await _page(Visit(api(), address, session))
         except InputError as refusal:
             if asked.get("undo"):  # a field was given a bad value: say so, and keep the other choices
-                return await draw({"url": asked["undo"], "refused": str(refusal), "at": asked["at"]})
-            page = _refusal(address, str(refusal))
+                reason = _reason(refusal, asked.get("label", ""))
+                return await draw({"url": asked["undo"], "refused": reason, "at": asked["at"]})
+            page = _refusal(address, _reason(refusal))
         except Exception:  # or the browser would wait for ever
             log.exception("A page could not be drawn.")
             page = _refusal(address, _UNEXPECTED)
@@ -87,7 +94,7 @@ def connect(site: Dash) -> None:
             visit = Visit(api(), Address.parse(asked["url"]), await api().get("/session"), form)
             outcome = await ACTIONS[asked["name"]](visit, **asked["arguments"])
         except InputError as refusal:
-            return {"message": str(refusal), "failed": True, "at": time.time()}
+            return {"message": _reason(refusal), "failed": True, "at": time.time()}
         except Exception:
             log.exception("An action failed.")
             return {"message": _UNEXPECTED, "failed": True, "at": time.time()}

@@ -5,7 +5,7 @@ from typing import Any
 import dash_mantine_components as dmc
 from dash import dcc, html
 
-from arealis_dashboard import widgets
+from arealis_dashboard import labels, widgets
 from arealis_dashboard.api import Json
 from arealis_dashboard.page import Page
 from arealis_dashboard.pages.account import sign_out
@@ -29,6 +29,7 @@ def layout() -> dmc.MantineProvider:
             html.Header(id="bar", className="bar"),
             html.Main(id="page", tabIndex=-1),
             html.Div(id="toast", role="status"),
+            html.Div(id="labels", **widgets.data(keys=labels.KEY_PATTERN, mentions=labels.mentions())),
             *(dcc.Store(id=name) for name in ("address", "shown", "action", "outcome")),
         ],
         theme=_THEME,

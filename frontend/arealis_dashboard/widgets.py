@@ -8,6 +8,7 @@ from dash import html
 
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Json
+from arealis_dashboard.labels import in_words
 from arealis_dashboard.page import Action
 
 _SHORT = 14  # characters
@@ -62,7 +63,8 @@ def heading(title: str, note: str = "", marks: Sequence[Any] = (), actions: Sequ
 
 
 def notice(text: str, tone: str = "plain", *extras: Any) -> html.Div:
-    return html.Div([html.P(text), *extras], className=f"notice {tone}", role="alert" if tone == "error" else "note")
+    role = "alert" if tone == "error" else "note"
+    return html.Div([html.P(in_words(text)), *extras], className=f"notice {tone}", role=role)
 
 
 def card(title: str, *content: Any, note: str = "") -> html.Section:

@@ -47,7 +47,9 @@ class SiteGuard:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                private = {"Cache-Control": "no-store"} if scope["path"].startswith(API_PREFIX) else {}
+                # A page is not kept either, or Back would bring it up after its reader has signed out.
+                is_private = scope["path"].startswith(API_PREFIX) or "text/html" in headers.get("content-type", "")
+                private = {"Cache-Control": "no-store"} if is_private else {}
                 for name, value in (_HEADERS | private).items():
                     headers.setdefault(name, value)
             await send(message)

@@ -12,7 +12,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm.exc import StaleDataError
 from starlette.exceptions import HTTPException
 
-from arealis.errors import InputError, NotReadyError, UnavailableError
+from arealis.errors import InputError, InvalidError, NotReadyError, UnavailableError
 from arealis.service.storage import StorageError, is_disk_full
 
 _CODES = {
@@ -32,30 +32,27 @@ _CODES = {
 log = logging.getLogger(__name__)
 
 
-def refusal(status: int, message: str, *, code: str | None = None, headers: dict[str, str] | None = None) -> Response:
-    error = {"code": code or _CODES.get(status) or HTTPStatus(status).name.lower(), "message": message}
+def refusal(
+    status: int, message: str, *, code: str | None = None, headers: dict[str, str] | None = None, **more: Any
+) -> Response:
+    error = {"code": code or _CODES.get(status) or HTTPStatus(status).name.lower(), "message": message, **more}
     challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     return Response(json.dumps({"error": error}), status, challenge | (headers or {}), "application/json")
 
 
-def _describe_faults(error: RequestValidationError) -> str:
-    faults = []
-    for fault in error.errors():
-        key = ".".join(str(part) for part in fault["loc"][1:]) or "the body"
-        if fault["type"] == "json_invalid":
-            faults.append("the body is not valid JSON")
-        elif fault["type"] == "extra_forbidden":
-            faults.append(f"'{key}' is not a known key; remove it or check its spelling")
-        else:
-            faults.append(f"'{key}': {fault['msg']}")
-    return f"In the request: {'; '.join(faults[:10])}."
+def _invalid(error: RequestValidationError) -> InvalidError:
+    """A place starts with the part of the request, and in broken JSON goes on with a position, not a key."""
+    faults = [fault | {"loc": () if fault["type"] == "json_invalid" else fault["loc"][1:]} for fault in error.errors()]
+    return InvalidError.of("the request", faults)
 
 
 def refusal_for(error: Exception) -> Response:
     if isinstance(error, HTTPException):
         return refusal(error.status_code, error.detail, headers=dict(error.headers or {}))
     if isinstance(error, RequestValidationError):
-        return refusal(422, _describe_faults(error))
+        error = _invalid(error)
+    if isinstance(error, InvalidError):
+        return refusal(422, str(error), faults=error.faults)
     if isinstance(error, UnavailableError):
         return refusal(404, str(error), code="unavailable")
     if isinstance(error, NotReadyError):

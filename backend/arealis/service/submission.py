@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain, count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -70,11 +71,13 @@ def _store_input(dataset: StoredDataset, fit: FitRecord, intake: Intake) -> None
         dataset.store.storage.put(path, f"{fit.input_folder}/{EARLIER}/{path.name}")
 
 
-def _name(dataset: DatasetRecord, panel: Panel, spec: Spec) -> str:
-    """A data set's own name stands, unless it is only that of its file."""
+def _name(dataset: DatasetRecord, panel: Panel, spec: Spec, taken: set[str]) -> str:
+    """A data set's own name stands, unless it is only that of its file. Later fits of one model are numbered."""
     file_stem = Path((dataset.files.get("table") or dataset.files["regions"])[0]).stem
     title = naming.subject(panel, file_stem, spec) if dataset.name == file_stem else dataset.name
-    return naming.analysis_name(f"{title[:160]} ({spec.model})", panel)
+    runs = chain([spec.model], (f"{spec.model}, run {number}" for number in count(2)))
+    names = (naming.analysis_name(f"{title[:150]} ({run})", panel) for run in runs)
+    return next(name for name in names if name not in taken)
 
 
 def submit(
@@ -96,6 +99,9 @@ def submit(
     # Any worker may take the fit, so the smallest sets the limit.
     memory = min((worker.memory for worker in jobs.live_workers(store)), default=memory_for_a_fit(store.settings))
     batch = new_id() if as_batch else None
+    own = select(FitRecord.name).where(FitRecord.dataset_id == dataset.record.id, FitRecord.owner_id == owner.id)
+    with store.transaction() as session:
+        taken = set(session.scalars(own))
     fits: dict[FitRecord, Intake] = {}
     for position, asked in enumerate(specs):
         intake = dataset.intake(asked)
@@ -104,7 +110,7 @@ def submit(
         require_memory(intake.panel, spec, memory)
         fit = FitRecord(
             id=new_id(),
-            name=name or _name(dataset.record, intake.panel, spec),
+            name=name or _name(dataset.record, intake.panel, spec, taken),
             owner_id=owner.id,
             dataset_id=dataset.record.id,
             spec=spec.model_dump(mode="json"),

@@ -102,7 +102,10 @@ def disease_table(board: Board, subject: Subject) -> Table:
         title=f"{wording.counted(len(board.diseases), 'disease')} in {subject.plain_periods[-1]}",
         subtitle="The most urgent first. Grey is the usual level for the time of year",
         columns=["Disease", "Lately", "Latest", "Usual", "Now"],
-        rows=[[title_of(own), "", *_latest(board, subject, own.digest), _state(board, subject, own)] for own in board.ranked],
+        rows=[
+            [title_of(own), "", *_latest(board, subject, own.digest), _state(board, subject, own)]
+            for own in board.ranked
+        ],
         curves=[_small_curve(own.digest) for own in board.ranked],
         moves=[{"disease": own.name} for own in board.ranked],
     )

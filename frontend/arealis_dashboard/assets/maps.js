@@ -14,8 +14,8 @@
   }
 
   async function fetched(url) {
-    const answer = await fetch(url);
-    if (!answer.ok) throw new Error((await answer.json()).error.message);
+    const answer = await fetch(url).catch(() => null);
+    if (!answer?.ok) throw new Error((await answer?.json().catch(() => null))?.error?.message ?? "Arealis cannot be reached.");
     return answer.json();
   }
 
@@ -158,16 +158,20 @@
       this.button.onclick = () => (this.playing ? this.pause() : this.play());
     }
 
+    get maps() {
+      return [...this.host.parentNode.querySelectorAll(".map-host")].map((host) => maps.get(host)).filter(Boolean);
+    }
+
     show(settings) {
       if (this.busy && settings.periods.length === this.settings.periods.length) return; // the page is behind the slider
       this.settings = settings;
       this.range.max = settings.periods.length - 1;
       this.range.value = settings.position;
-      this.range.setAttribute("aria-valuetext", settings.labels[settings.position]);
       this.ends.forEach((end, index) => (end.textContent = settings.labels.at(-index)));
       this.caption.hidden = !settings.course;
       this.course.style.display = settings.course ? "" : "none";
       if (settings.course) this.drawCourse(settings.course);
+      this.point(settings.position);
     }
 
     // One unit across for each period, so that the curve lines up with the thumb. It stands on zero.
@@ -183,65 +187,105 @@
       this.cursor = make("path", { class: "cursor" });
       this.course.setAttribute("viewBox", `0 0 ${fitted.length - 1} 1`);
       this.course.replaceChildren(...Object.entries(paths).map(([name, d]) => make("path", { class: name, d })), this.cursor);
-      this.point();
     }
 
-    point() {
+    // Only ever called with the position that the maps show.
+    point(position) {
+      this.position = Number(position);
+      this.range.setAttribute("aria-valuetext", this.settings.labels[position]);
       if (!this.settings.course) return;
-      this.cursor.setAttribute("d", `M${this.range.value},0v1`);
-      this.caption.textContent = this.settings.course.captions[this.range.value];
+      this.cursor.setAttribute("d", `M${position},0v1`);
+      this.caption.textContent = this.settings.course.captions[position];
     }
 
-    // One request at a time, always for the newest position. The rest of the page follows once the slider rests.
+    address(position) {
+      history.replaceState(null, "", window.arealis.moved({ period: this.settings.periods[position] }));
+    }
+
+    // The maps alone, one request at a time, always for the newest position. The rest of the page is dimmed, and
+    // follows once the slider rests.
     async step() {
       clearTimeout(this.settling);
       this.busy = true;
-      this.point();
       if (this.fetching) return;
       this.fetching = true;
       const page = location.pathname;
       try {
         for (let position; position !== this.range.value && this.host.isConnected; ) {
           position = this.range.value;
-          this.range.setAttribute("aria-valuetext", this.settings.labels[position]);
-          const shown = [...this.host.parentNode.querySelectorAll(".map-host")].map((host) => maps.get(host)).filter(Boolean);
-          const figures = await Promise.all(shown.map((map) => map.frame(this.settings.periods[position])));
+          const shown = this.maps, figures = await Promise.all(shown.map((map) => map.frame(this.settings.periods[position])));
+          if (location.pathname !== page) break;
           shown.forEach((map, index) => map.paint(figures[index]));
-          if (location.pathname === page) history.replaceState(null, "", window.arealis.moved({ period: this.settings.periods[position] }));
+          this.point(position);
+          this.address(position);
+          document.body.classList.add("behind");
         }
-      } finally {
-        this.fetching = false;
-        if (!this.playing) this.settle();
+      } catch (error) {
+        const [wanted, kept] = [this.range.value, this.position].map((position) => this.settings.labels[position]);
+        window.arealis.toast(`${wanted} could not be shown, so this is still ${kept}. ${error.message}`, { failed: true });
+        this.range.value = this.position;
+        this.pause();
       }
+      this.fetching = false;
+      if (!this.playing) this.settle();
     }
 
     settle() {
+      clearTimeout(this.settling);
       this.settling = setTimeout(() => {
         this.busy = false;
         window.arealis.draw(true);
       }, SETTLE_MS);
     }
 
+    // Where tables or downloads stand beside the maps, Play asks for the whole page, so that all move together.
+    turn(position) {
+      if (!document.querySelector(".side, .saves a")) {
+        this.range.value = position;
+        return this.step();
+      }
+      const undo = location.pathname + location.search;
+      this.busy = false;
+      this.turning = true;
+      this.address(position);
+      window.arealis.draw(true, { undo });
+    }
+
+    drawn({ refused }) {
+      this.turning = false;
+      if (refused) this.pause();
+      if (this.busy) return;
+      // An answer that repeats the last one changes no attribute, although the slider may have moved in between.
+      this.show(JSON.parse(this.host.dataset.slider));
+      for (const map of this.maps) if (map.figure !== map.settings.figure) map.paint(map.settings.figure);
+    }
+
     play() {
+      const last = () => this.settings.periods.length - 1;
       const advance = () => {
-        if (this.range.value === this.range.max || !this.host.isConnected) return this.pause();
-        if (this.fetching) return;
-        this.range.stepUp();
-        this.step();
+        if (sliders.get(this.host) !== this || !this.host.isConnected) return this.pause();
+        if (this.fetching || this.turning) return;
+        this.position === last() ? this.pause() : this.turn(this.position + 1);
       };
       this.button.textContent = "Pause";
       this.playing = setInterval(advance, PLAY_MS);
-      if (this.range.value === this.range.max) this.range.value = 0;
-      this.step();
+      if (this.position === last()) this.turn(0);
     }
 
     pause() {
       clearInterval(this.playing);
       this.playing = null;
+      this.turning = false;
       this.button.textContent = "Play";
-      this.settle();
+      if (this.busy) this.settle();
     }
   }
+
+  document.addEventListener("drawn", ({ detail }) => {
+    const slider = sliders.get(document.querySelector("[data-slider]"));
+    slider?.drawn(detail);
+    if (!slider?.busy) document.body.classList.remove("behind");
+  });
 
   function drawSlider(host) {
     if (!sliders.has(host) || !host.firstChild) sliders.set(host, new Slider(host));

@@ -27,17 +27,18 @@
     }, PATIENCE_MS);
   }
 
-  function draw(quietly, undo) {
+  // If the page is refused, the address goes back to `undo`, and the field with this `label` is blamed.
+  function draw(quietly, { undo, label } = {}) {
     clearTimeout(redraw);
     if (!quietly) document.getElementById("page").setAttribute("aria-busy", "true");
     expectAnswer();
-    send("address", { url: here(), undo });
+    send("address", { url: here(), undo, label });
   }
 
-  function go(url, undo) {
+  function go(url, change) {
     if (url === "/sign-in") return location.assign(url);
     if (url !== here()) history.pushState(null, "", url);
-    draw(false, undo);
+    draw(false, change);
   }
 
   function moved(move) {
@@ -75,12 +76,14 @@
     act(event.target.dataset.submit);
   });
   window.addEventListener("popstate", () => draw());
+  // A browser may bring a page back from memory, although its reader has signed out since.
+  window.addEventListener("pageshow", (event) => event.persisted && location.reload());
 
   // A value of the spec goes into the address as JSON, and any other as plain text.
   const written = (key, value) =>
     key.startsWith("spec.") ? JSON.stringify(value) : value === null || value === "" ? null : String(value);
 
-  window.arealis = { go, moved, draw };
+  window.arealis = { go, moved, draw, toast };
   window.dash_clientside = {
     ...window.dash_clientside,
     arealis: {
@@ -104,6 +107,7 @@
         drawn = new URL(page.url, location.origin);
         clearTimeout(redraw);
         if (page.live) redraw = setTimeout(() => draw(true), REDRAW_MS);
+        document.dispatchEvent(new CustomEvent("drawn", { detail: page }));
       },
       acted(outcome) {
         if (!outcome) return;
@@ -117,14 +121,17 @@
         const inputs = window.dash_clientside.callback_context.inputs_list.flat();
         const shown = [...shownValues, ...shownFlags], move = {};
         const now = new URLSearchParams(location.search);
+        let label;
         inputs.forEach(({ id, value = null }, index) => {
           const key = id.live ?? id.flag, before = written(key, JSON.parse(shown[index])), after = written(key, value);
-          if (after !== before && after !== now.get(key)) move[key] = after;
+          if (after === before || after === now.get(key)) return;
+          move[key] = after;
+          label = document.getElementById(JSON.stringify(id))?.labels?.[0]?.textContent;
         });
         if ("covariate" in move) move.increment = null;
         if (!Object.keys(move).length) return;
         toast();
-        go(moved(move), here());
+        go(moved(move), { undo: here(), label });
       },
     },
   };

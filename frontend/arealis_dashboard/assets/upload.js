@@ -10,6 +10,12 @@ document.addEventListener("submit", (event) => {
     status.textContent = text;
     button.disabled = !tone;
   };
+  // As labels.py does for the messages that pass through Python.
+  const inWords = (message) => {
+    const [keys, mentions] = ["keys", "mentions"].map((name) => JSON.parse(document.getElementById("labels").dataset[name]));
+    const named = new Map(Object.entries(mentions));
+    return message.replace(new RegExp(keys, "g"), (found, ...key) => named.get(key[0] ?? key[1] ?? key[2]) ?? found);
+  };
   const files = new FormData();
   for (const [role, file] of new FormData(form)) if (file.name) files.append(role, file);
   for (const [roles, plea] of Object.entries(needs))
@@ -23,7 +29,7 @@ document.addEventListener("submit", (event) => {
   request.onerror = () => say("The files could not be sent. If you have changed one, choose it again.", "error");
   request.onload = () => {
     if (request.status >= 300)
-      say(request.response?.error?.message ?? `The upload was refused (status ${request.status}).`, "error");
+      say(inWords(request.response?.error?.message ?? `The upload was refused (status ${request.status}).`), "error");
     else if (opens) window.arealis.go(`${opens}/${request.response.id}`);
     else if (sets) {
       const query = new URLSearchParams(location.search);

@@ -1,14 +1,17 @@
 """Several fits of one data set, side by side."""
 
+from collections import Counter
 from typing import Any
 
 from dash import html
 
 from arealis import wording
 from arealis.service.guard import API_PREFIX
+from arealis.spec import parse_spec
 from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Json, RefusedError
+from arealis_dashboard.labels import LABELS, label_of
 from arealis_dashboard.page import Page, Visit
 from arealis_dashboard.pages import progress
 
@@ -32,6 +35,50 @@ _SCORED_ON = {
 }
 
 
+def _settings(section: Json, path: str = "") -> dict[str, str]:
+    """A spec's values as text, by dotted key."""
+    settings: dict[str, str] = {}
+    for name, value in section.items():
+        if isinstance(value, dict) and path + name not in LABELS:
+            settings |= _settings(value, f"{path}{name}.")
+        else:
+            settings[path + name] = _written(value)
+    return settings
+
+
+def _written(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_written(part)}" for name, part in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(_written(part).replace("_", " ") for part in value) or "none"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "automatic" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _differences(fits: list[Json]) -> dict[str, str]:
+    """For each fit, its value of every setting on which the fits disagree."""
+    settings = []
+    for fit in fits:
+        spec = parse_spec(fit["spec"])
+        covariates = ", ".join(term.name + (" by season" if term.by_season else "") for term in spec.covariate_terms)
+        settings.append(_settings(spec.model_dump(exclude={"recommended"}) | {"covariates": covariates or "none"}))
+    keys = [key for key in settings[0] if len({each.get(key) for each in settings}) > 1]
+    return {
+        fit["id"]: " · ".join(f"{label_of(key)}: {each.get(key, 'automatic')}" for key in keys)
+        for fit, each in zip(fits, settings, strict=True)
+    }
+
+
+def _told_apart(fits: list[Json]) -> list[Json]:
+    """Fits that share a name are numbered from the oldest."""
+    uses, seen, named = Counter(fit["name"] for fit in fits), Counter[str](), {}
+    for fit in sorted(fits, key=lambda fit: fit["created"]):
+        seen[name := fit["name"]] += 1
+        named[fit["id"]] = f"{name} (no. {seen[name]})" if uses[name] > 1 else name
+    return [fit | {"name": named[fit["id"]]} for fit in fits]
+
+
 def _name(fit: Json) -> html.Div:
     link = html.A(fit["name"], href=f"/fits/{fit['id']}")
     return html.Div([link, *widgets.badges(fit | {"simulated": False}), *progress.status(fit)], className="row")
@@ -51,17 +98,17 @@ async def _comparison(visit: Visit, fits: dict[str, Json]) -> list[Any]:
         rows = await visit.api.get("/comparison", fit=list(fits))
     except RefusedError as refusal:
         return [widgets.notice(str(refusal), "warning")]
-    best = rows[0]
+    best, differences = rows[0], _differences(list(fits.values()))
     ranked = [
         [
-            _name(fits[row["fit"]]),
+            [_name(fits[row["fit"]]), html.P(differences[row["fit"]], className="quiet")],
             _verdict(row, best),
             *(wording.number(row[key]) for key in ("difference", "difference_se")),
             "" if row["coverage_95"] is None else f"{row['coverage_95']:.0%}",
         ]
         for row in rows
     ]
-    criteria = [[row["name"], *(wording.number(row[key]) for key in _CRITERIA)] for row in rows]
+    criteria = [[fits[row["fit"]]["name"], *(wording.number(row[key]) for key in _CRITERIA)] for row in rows]
     csv = f"{API_PREFIX}/comparison?format=csv&bom=true" + "".join(f"&fit={fit_id}" for fit_id in fits)
     note = (
         f"{_SCORED_ON[best['ranked_by']]} A gap of more than {_CLEAR} standard errors is clear. "
@@ -94,6 +141,7 @@ async def page(visit: Visit) -> Page:
     fits = (await visit.api.get("/fits", dataset=query.get("dataset"), batch=query.get("batch"), limit=50))["items"]
     if not fits:
         raise RefusedError("There are no such fits, or they have not been shared with you.")
+    fits = _told_apart(fits)
     done = {fit["id"]: fit for fit in fits if fit["status"] == "done"}
     wanted = query["fits"].split(",") if "fits" in query else list(done)
     chosen = {fit_id: done[fit_id] for fit_id in wanted if fit_id in done}

@@ -11,6 +11,7 @@ from arealis_dashboard import fields, widgets
 from arealis_dashboard.address import SPEC, Address, edited, spec_query
 from arealis_dashboard.api import Json, RefusedError
 from arealis_dashboard.blocks import Renderer
+from arealis_dashboard.labels import in_words
 from arealis_dashboard.page import Outcome, Page, Visit, action
 from arealis_dashboard.pages.reading import ReadingForm
 from arealis_dashboard.pages.upload import populations_form
@@ -39,11 +40,11 @@ async def accept_reading(visit: Visit, dataset_id: str) -> Outcome:
     return Outcome(Address(f"{path}/model", {} if dataset["mine"] else visit.address.spec_query))
 
 
-def _findings(findings: list[Json], form: ReadingForm) -> html.Section:
+def _findings(findings: list[Json]) -> html.Section:
     ordered = sorted(findings, key=lambda finding: finding["level"] == "info")
     items = [
         html.Li(
-            [html.Strong("Check: ") if finding["level"] != "info" else "", form.in_words(finding["message"])],
+            [html.Strong("Check: ") if finding["level"] != "info" else "", in_words(finding["message"], "data")],
             className=finding["level"],
         )
         for finding in ordered
@@ -155,7 +156,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         unmatched = check["offer"]["unmatched"]
         main = [
             *_completeness(visit.address, check),
-            _findings(check["findings"], form),
+            _findings(check["findings"]),
             _ledger(check["offer"]["ledger"]),
             renderer.stage(view),
             *([_unmatched(visit.address, unmatched)] if unmatched else []),
@@ -171,7 +172,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         unmatched = [_unmatched(visit.address, check["offer"]["unmatched"])] if check["offer"]["unmatched"] else []
         main = [
             *_completeness(visit.address, check),
-            _findings(check["findings"], form),
+            _findings(check["findings"]),
             _ledger(check["offer"]["ledger"]),
             *unmatched,
             *_preview(check),
@@ -181,7 +182,7 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         main = [
             widgets.card(
                 "A question about your files",
-                widgets.notice(form.in_words(check["problem"]), "warning"),
+                widgets.notice(in_words(check["problem"], "data"), "warning"),
                 *form.take_answers(),
             )
         ]

@@ -2,7 +2,6 @@
 
 import calendar
 import json
-import re
 from typing import Any
 
 from arealis.intake.maps import built_in
@@ -28,15 +27,6 @@ _MONTHS = {str(number): calendar.month_name[number] for number in range(1, 13)}
 _SECOND_TABLES = {"populations": "Reading the populations", "reference_rates": "Reading the reference rates"}
 _AUTOMATIC = "Automatic"
 _MOST_MARKS = 12
-_KEY = re.compile(
-    r"'?((?:\w+\.)?(?:columns|table|map|neighbours)\.[a-z_]+|populations\.undivided|(?<=')suppressed(?='))'?"
-)
-_OTHER_LABELS = {
-    "map.matches": "Not on the map",
-    "table.filter": "Keep only rows",
-    "table.marks": "Zero, missing and suppressed",
-    **{f"{section}.table.filter": "Keep only rows" for section in _SECOND_TABLES},
-}
 
 
 class ReadingForm:
@@ -53,12 +43,6 @@ class ReadingForm:
             "File format": self._format(self.contents),
             **{title: self._second_table(role) for role, title in _SECOND_TABLES.items() if self.contents[role]},
         }
-        labels = {key: field.label for group in self.groups.values() for key, field in group.items()}
-        self._labels = labels | _OTHER_LABELS
-
-    def in_words(self, message: str) -> str:
-        """Messages name keys of the spec. On the page, the fields that set them have labels."""
-        return _KEY.sub(lambda key: f"“{self._labels[key[1]]}”" if key[1] in self._labels else key[0], message)
 
     def take_answers(self) -> list[Any]:
         """Remove from their groups, and give, the fields that answer the open question."""

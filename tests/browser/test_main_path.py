@@ -50,6 +50,7 @@ def read_outlier(user, server, fit, region):
 def test_valley_fever_from_upload_to_three_maps(user, server):
     folder = DATA / "california_valley_fever"
     user.open("/new")
+    user.check_layout()
     user.upload(folder / "table.csv", folder / "regions.geojson")
     user.sees("58 regions and 192 periods")
     user.press("Next: choose a model")
@@ -59,6 +60,9 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     user.enter("Chains", 2)
     user.enter("Time limit, in seconds", 15)
     user.press("Fit the model")
+    for tab in ("Risk", "Change", "Outliers"):
+        user.click(tab)
+        expect(user.shape(KERN)).to_be_visible()
     fit = user.wait_for_results()
 
     user.click("Risk")
@@ -86,6 +90,7 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     assert (kings["direction"], kings["ongoing"]) == ("down", True)
     assert numbers_in(user.hover(KINGS)[1])[1:] == shown(kings["observed"], kings["expected"])
     assert redness(user, KINGS) < 0 < redness(user, VENTURA)
+    user.check_layout()
     user.click("Ventura")
     user.sees("Outbreak: Ventura")
     user.sees(f"{row(server, fit, 'outbreaks', region=VENTURA)['observed']:.0f} cases against a usual")

@@ -16,6 +16,7 @@ def test_every_view_draws_and_is_accessible(user, tiny_fit):
         user.click(tab)
         expect(user.page.locator(".tabs [aria-current=true]")).to_have_text(tab)
         user.check_accessibility()
+        user.check_layout()
         for show in user.page.get_by_role("navigation", name="Show").get_by_role("link").all_inner_texts()[1:]:
             user.click(show)
             expect(user.page.locator(".figure:visible svg, .statement").first).to_be_visible()

@@ -54,7 +54,9 @@ def test_the_data_step_shows_unmatched_regions_and_gaps(user, server):
     assert user.hover("09")[-1] == "No rows in the table"
     for count in ("Zero: 1", "Suppressed: 2", "Missing: 10"):
         user.sees(count)
+    user.check_layout()
     user.press("Next: choose a model")
+    user.check_layout()
     user.slide_to(1, "Feb 2020")
     assert user.hover("01")[1].startswith("Count suppressed")
 
@@ -123,6 +125,7 @@ def test_several_models_are_fitted_and_compared(user, server):
     table = user.page.get_by_role("table", name="Comparison")
     expect(table.get_by_role("row")).to_have_count(3, timeout=FIT_TIMEOUT)
     user.check_accessibility()
+    user.check_layout()
     table.get_by_role("link", name="regression").click()
     user.click("Outliers")
     user.sees("No outbreak or signal was detected")
@@ -134,13 +137,20 @@ def test_data_sets_are_renamed_and_deleted(user, server):
     dataset = tiny_study.post_files(server.client, name="to rename.csv").json()["id"]
     user.open("/")
     user.check_accessibility()
+    user.check_layout()
     user.click("Rename to rename")
     user.page.get_by_label("New name").fill("<b>Asthma</b>")
     user.press("Save")
     user.click("Delete <b>Asthma</b>")
     assert server.client.get(f"/datasets/{dataset}").json()["name"] == "<b>Asthma</b>"
-    user.press("Delete for good")
+    user.press("Delete")
     assert server.client.get(f"/datasets/{dataset}").status_code == 404
+    user.unfold("Recently deleted")
+    user.press("Restore <b>Asthma</b>")
+    user.click("Delete <b>Asthma</b>")
+    user.press("Erase now, for good")
+    assert server.client.get(f"/datasets/{dataset}").status_code == 404
+    assert dataset not in server.client.get("/deleted").text
 
 
 def test_the_main_path_works_by_keyboard(user, server, tmp_path):

@@ -129,7 +129,7 @@ async def _comparison(visit: Visit, fits: dict[str, Json]) -> list[Any]:
         ),
         widgets.fold(
             "Advanced: all criteria",
-            widgets.table("Criteria", ["Fit", *_CRITERIA.values()], criteria, "numbers scrolls"),
+            widgets.table("Criteria", ["Fit", *_CRITERIA.values()], criteria, "numbers"),
         ),
     ]
 

@@ -107,6 +107,15 @@ DIVISION_NAMES = {
     ("nga", "Nassarawa"): "Nasarawa",
     ("zaf", "Orange Free State"): "Free State",
 }
+ISO_PREFIXES = dict(
+    zip(
+        ["AR", "AU", "AT", "BR", "CA", "DE", "JP", "MX", "NG", "ZA", "US"],
+        [*DIVISIONS.values(), "us-states"],
+        strict=True,
+    )
+)
+ISO_BY_NAME = {"Federal Capital Territory": ["NG-FC"]}
+FORMER_ISO = {"MX-CMX": ["MX-DIF"], "ZA-GP": ["ZA-GT"], "ZA-KZN": ["ZA-NL"]}
 NOT_DIVISIONS = ("Macquarie Island", "Jervis Bay Territory", "Norfolk Island")
 
 
@@ -195,7 +204,27 @@ def divisions(package: Path, country: str) -> pd.DataFrame:
     return found.assign(id=found["letters"].map(IBGE) if country == "bra" else [own[0] for own in names])
 
 
-def build(modules: Path) -> None:
+def with_iso_codes(places: pd.DataFrame, listing: Path) -> pd.DataFrame:
+    """Each first-level division's codes of ISO 3166-2. Two or more letters there are also its abbreviation."""
+    countries = {name: prefix for prefix, name in ISO_PREFIXES.items()}
+    known: dict[tuple[str, str], str] = {}
+    for item in json.loads(listing.read_text(encoding="utf-8"))["3166-2"]:
+        known[item["code"][:2], plain_id(item["name"])] = item["code"]
+    codes = []
+    for name, letters, names in places[["map", "letters", "names"]].itertuples(index=False):
+        prefix = countries.get(name, "")
+        found = [known[prefix, plain_id(own)] for own in names.split("|") if (prefix, plain_id(own)) in known]
+        if prefix and not (
+            found := found or [f"{prefix}-{letters}"] * bool(letters) or ISO_BY_NAME.get(names.split("|")[0], [])
+        ):
+            raise ValueError(f"{names} has no code of ISO 3166-2.")
+        codes.append("|".join([found[0], *FORMER_ISO.get(found[0], [])]) if found else "")
+    places = places.assign(iso=codes)
+    short = places["iso"].str.extract(r"^..-([A-Z]{2,})")[0].fillna("")
+    return places.assign(letters=places["letters"].where(places["letters"] != "", short))
+
+
+def build(modules: Path, iso_listing: Path) -> None:
     older, newer, world, iso, datamaps = (modules / name for name in PACKAGES)
     maps = [us_states(newer), us_counties(older, 2017), us_counties(newer, 2023), countries(world, iso)]
     places = pd.concat([*maps, *(divisions(datamaps, country) for country in DIVISIONS)]).sort_values(["map", "id"])
@@ -208,6 +237,7 @@ def build(modules: Path) -> None:
         .astype("str")
         .assign(names=["|".join(dict.fromkeys(own)) for own in places["names"]], shape=shapely.to_wkb(shapes))
     )
+    places = with_iso_codes(places, iso_listing)
     places.to_parquet(FILE, index=False, compression="brotli", compression_level=9, use_dictionary=False)
     for name in PACKAGES:
         shutil.copy(modules / name / "LICENSE", FILE.with_name(f"LICENSE-{Path(name).name}.txt"))
@@ -216,4 +246,5 @@ def build(modules: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("modules", type=Path, help=f"a node_modules folder that holds {', '.join(PACKAGES)}")
-    build(parser.parse_args().modules)
+    parser.add_argument("iso_listing", type=Path, help="iso_3166-2.json of the iso-codes project")
+    build(**vars(parser.parse_args()))

@@ -73,10 +73,22 @@ def edited(spec: Json, edits: Json) -> Json:
             section = section[name]
         if key == "suppressed" and isinstance(value, str) and value:
             value = [int(bound) for bound in re.findall(r"\d{1,9}", value)]
-        if sections == ["columns"] and not value:
+        if sections == ["map", "matches"] and value is False:
+            section[last] = ""  # on no region
+        elif sections == ["columns"] and not value:
             section[last] = [] if last in ("strata", "outcomes") else ""
         elif value is None or value == "" or (value == [] and sections):
             section.pop(last, None)
         else:
             section[last] = value
+    return spec
+
+
+def without(spec: Json, key: str) -> Json:
+    """As if the key had never been set."""
+    spec, (*sections, last) = deepcopy(spec), _steps(key)
+    section = spec
+    for name in sections:
+        section = section.get(name) or {}
+    section.pop(last, None)
     return spec

@@ -13,7 +13,7 @@ from arealis_dashboard import labels, shell, widgets
 from arealis_dashboard.address import Address
 from arealis_dashboard.api import Api, Json, RefusedError
 from arealis_dashboard.page import ACTIONS, Page, Visit
-from arealis_dashboard.pages import account, admin, board, compare, data, home, model, results, update, upload
+from arealis_dashboard.pages import account, admin, board, compare, data, home, model, plan, results, update, upload
 
 _ID = "([0-9a-f]{32})"
 _PAGES: dict[str, Callable[..., Awaitable[Page]]] = {
@@ -22,6 +22,7 @@ _PAGES: dict[str, Callable[..., Awaitable[Page]]] = {
     f"/datasets/{_ID}": data.page,
     f"/datasets/{_ID}/model": model.page,
     f"/fits/{_ID}": results.page,
+    f"/fits/{_ID}/data": plan.page,
     f"/boards/{_ID}": board.page,
     f"/(fits|boards)/{_ID}/update": update.page,
     "/compare": compare.page,

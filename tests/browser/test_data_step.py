@@ -41,3 +41,24 @@ def test_running_totals_are_asked_about_accounted_for_and_given_populations(user
 def test_a_csv_from_the_dashboard_tells_excel_its_encoding(user, tiny_fit):
     user.open(f"/fits/{tiny_fit['id']}?view=export")
     assert user.download("cells").path().read_bytes().startswith(codecs.BOM_UTF8 + b"region,")
+
+
+def test_an_answer_is_saved_shown_and_removed_and_a_fit_keeps_its_own_plan(user, server, tiny_fit):
+    dataset = tiny_study.upload(server.client, tiny_study.table_text().replace("\n09,", "\n99,"))
+    user.open(f"/datasets/{dataset}")
+    user.enter("Add 99 to", "Aria 08")
+    user.sees("Near it: Area 08")
+    user.press("Remove '99' is matched to Aria 08")
+    user.enter("Add 99 to", "08")
+    user.open(f"/datasets/{dataset}")
+    user.sees("'08' and '99' were taken as one region, Area 08")
+    user.press("Remove '99' is matched to 08")
+    user.sees("Not on the map")
+
+    user.open(f"/fits/{tiny_fit['id']}")
+    user.page.locator("a.step", has_text="Data").click()
+    user.sees("The count or rate is in 'cases'")
+    user.click("Read them in another way")
+    user.press("Next: choose a model")
+    user.sees("Recommended")
+    assert "spec.varying=%5B%22pm10%22%5D" in user.page.url

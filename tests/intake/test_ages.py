@@ -48,8 +48,8 @@ def test_labels_as_published(labels):
 
 
 def test_groups_finer_than_the_standards_are_joined():
-    found = matched(["<1", "1-4", "5-89", "90-94", "95+"], "age", "esp2013")
-    assert found.labels == ["0-4", "5-89", "90+"]
+    found = matched(["<1", "1-4", "5-84", "85-89", "90+"], "age", {"0-4": 5, "5-84": 94, "85+": 1})
+    assert found.labels == ["0-4", "5-84", "85+"]
     assert list(found.position.values()) == [0, 0, 1, 2, 2]
     assert found.weights == pytest.approx([0.05, 0.94, 0.01])
     assert matched(["0-84", "85+"], "age", "who").weights[1] == pytest.approx(635 / 100_035)

@@ -3,9 +3,12 @@ import errno
 import io
 import json
 import zipfile
+from types import SimpleNamespace
 
 import pytest
+from sqlalchemy.exc import OperationalError
 
+from arealis.service import audit, room, settings
 from tests import tiny_study
 from tests.service.local_site import Site
 from tests.tiny_study import post_files, submit, table_text, upload
@@ -145,3 +148,40 @@ def test_csv_has_a_byte_order_mark_only_when_asked(site):
         for query in ("", "?bom=true")
     )
     assert plain.startswith(b"region,") and marked == codecs.BOM_UTF8 + plain
+
+
+def test_on_a_full_disk_the_reserve_lets_work_be_deleted_and_downloaded(site, monkeypatch):
+    dataset, reserve = post_files(site.client).json()["id"], site.store.settings.home / "reserve"
+    room.keep_reserve(reserve.parent)
+    monkeypatch.setattr(room.shutil, "disk_usage", lambda _: SimpleNamespace(free=0 if reserve.exists() else 2**25))
+
+    def no_room(*_):
+        raise OperationalError("", {}, SimpleNamespace(sqlite_errorname="SQLITE_FULL"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(audit, "record", no_room)
+        assert site.client.get(f"/datasets/{dataset}/panel?format=csv").text.startswith("region,")
+    assert not reserve.exists() and post_files(site.client).status_code == 507
+    reserve.touch()
+    assert site.client.delete(f"/datasets/{dataset}").status_code == 204 and not reserve.exists()
+
+
+def test_a_wrong_table_of_populations_can_be_removed(site):
+    path = f"/datasets/{post_files(site.client).json()['id']}"
+    wrong = {"populations": ("people.csv", "region,population\nAtlantis,5\nLemuria,7\n")}
+    assert not site.client.put(f"{path}/populations", files=wrong).json()["usable"]
+    assert "populations" not in site.client.delete(f"{path}/populations").json()["files"]
+    assert site.client.post(f"{path}/check", json={}).json()["usable"]
+    assert site.client.delete(f"{path}/populations").status_code == 404
+
+
+def test_a_new_home_on_windows_lies_outside_appdata_and_an_existing_one_is_found(tmp_path, monkeypatch):
+    usual = tmp_path / "Local/arealis/arealis"
+    of_the_store = tmp_path / "Local/Packages/PythonSoftwareFoundation.Python.3.12_x/LocalCache/Local/arealis/arealis"
+    monkeypatch.setattr(settings, "user_data_path", lambda _: usual)
+    monkeypatch.setattr(settings.Path, "home", lambda: tmp_path)
+    assert settings.default_home(is_windows=True) == tmp_path / ".arealis"
+    for home in (of_the_store, usual):
+        home.mkdir(parents=True)
+        (home / "arealis.sqlite").touch()
+        assert settings.default_home(is_windows=True) == home

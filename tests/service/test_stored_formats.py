@@ -33,7 +33,7 @@ def test_a_database_from_a_newer_version_is_refused(site):
 
 
 @pytest.mark.parametrize("kept_as", ["home", "backup"])
-@pytest.mark.parametrize(("store", "fit_format"), [("0.1.0", 1), ("fit-format-2", 2)])
+@pytest.mark.parametrize(("store", "fit_format"), [("0.1.0", 1), ("fit-format-2", 2), ("database-0002", 2)])
 def test_a_store_written_by_an_earlier_version_opens(tmp_path, store, fit_format, kept_as):
     with zipfile.ZipFile(STORES / f"{store}.zip") as archive:
         archive.extractall(tmp_path)
@@ -51,6 +51,7 @@ def test_a_store_written_by_an_earlier_version_opens(tmp_path, store, fit_format
     assert {"signals", "rates", "overall"} <= set(site.client.get(f"/fits/{then['done']}").json()["tables"])
     rates = pd.DataFrame(site.client.get(f"/fits/{then['done']}/rates").raise_for_status().json())
     assert rates["rate"].mean() == pytest.approx(rates["crude"].mean(), rel=0.1)
+    assert "'cases'" in str(site.client.get(f"/fits/{then['done']}/plan").raise_for_status().json()["decisions"])
     site.work()
     assert site.client.get(f"/fits/{then['queued']}").json()["status"] == "done"
 

@@ -50,6 +50,7 @@ def serve(
     from arealis.service.accounts import has_admin
     from arealis.service.guard import is_loopback
     from arealis.service.logs import configure_logging
+    from arealis.service.room import keep_reserve
     from arealis.service.settings import read_settings
     from arealis.service.store import Store
 
@@ -67,6 +68,7 @@ def serve(
     configure_logging()
     store = Store(settings)
     store.migrate()
+    keep_reserve(store.settings.home)
     if settings.broker_url is None:
         store.broker.check()  # makes its tables before two processes can race to
     with store.transaction() as session:

@@ -6,6 +6,7 @@ from arealis.intake.joining.join import Unmatched
 from arealis.intake.limits import ALLOWANCE_ONCE_HELD, MAX_CELLS, MAX_REGIONS, MAX_UPLOAD_BYTES
 from arealis.intake.maps.map_files import MAP_SUFFIXES
 from arealis.intake.newer import read_newer
+from arealis.intake.plan import Plan
 from arealis.intake.questions import Contents, MendableError
 from arealis.intake.reading import read_files, read_frames, read_lookup
 from arealis.intake.result import Intake
@@ -23,6 +24,7 @@ __all__ = [
     "Groupings",
     "Intake",
     "MendableError",
+    "Plan",
     "Unmatched",
     "as_board",
     "board_of_frames",

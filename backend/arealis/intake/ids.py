@@ -11,7 +11,8 @@ from typing import NamedTuple
 from arealis.intake.vocabulary import fold
 
 _KINDS = {
-    "county": "county|co|cnty|parish|borough|census area|city and borough|condado|comte|landkreis|lk|kreis",
+    "county": "county|co|cnty|parish|borough|census area|city and borough|planning region|condado|comte|landkreis|lk"
+    "|kreis",
     "city": "city|stadt|kreisfreie stadt|sk|ciudad|ville",
     "district": "district|distrito|bezirk|council|council area",
     "municipality": "municipality|municipio|comune|commune|gemeinde|kommune|kommun",
@@ -200,3 +201,8 @@ def near_matches(text: str, keys: dict[str, str]) -> list[str]:
 
 def bare_name(text: str) -> str:
     return _spelling(text).bare
+
+
+def names_a_part(text: str) -> bool:
+    """A city or a county, which is not the state whose name it bears."""
+    return _spelling(text).kind in ("city", "county", "municipality")

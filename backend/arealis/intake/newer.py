@@ -16,6 +16,7 @@ from arealis.intake.newer_ages import continued_ages
 from arealis.intake.questions import MendableError
 from arealis.intake.reading import read_files
 from arealis.intake.result import Intake
+from arealis.intake.standards import matched
 from arealis.intake.wording import counted, listed
 from arealis.panel import AGE_GRIDS, Panel
 from arealis.spec import Report, Spec
@@ -28,7 +29,9 @@ _SUPERSEDED = {"summary", "columns", "no_denominator", "no_data", "partial_serie
 def read_newer(table: Path, regions: list[Path], spec: Spec, earlier: Panel, **others: Any) -> Intake:
     """`earlier`, with what the table adds or revises. A cell that the table leaves empty keeps its value."""
     try:
-        newer = _read(table, regions, on_its_own(spec), others | {"including": earlier.regions})
+        newer = _read(
+            table, regions, _in_the_same_ages(on_its_own(spec), earlier), others | {"including": earlier.regions}
+        )
         return continued(earlier, newer, spec)
     except InputError as fault:
         raise InputError(f"{table.name} does not match this analysis, which is unchanged. {fault}") from None
@@ -45,6 +48,17 @@ def on_its_own(spec: Spec) -> Spec:
         "table": spec.table.model_copy(update={"provisional": None}),
     }
     return spec.model_copy(update=alone)
+
+
+def _in_the_same_ages(spec: Spec, earlier: Panel) -> Spec:
+    """An analysis keeps its age groups, though the European standard could now divide them further."""
+    if spec.report.standard != "esp2013" or earlier.ages is None:
+        return spec
+    kept = matched(list(earlier.ages.labels), "age", "esp2013")
+    if not {"0-4", "90+"} & set(kept.labels):
+        return spec
+    weights = dict(zip(kept.labels, kept.weights.tolist(), strict=True))
+    return spec.model_copy(update={"report": spec.report.model_copy(update={"standard": weights})})
 
 
 def continued(earlier: Panel, newer: Intake, spec: Spec) -> Intake:

@@ -23,12 +23,14 @@ from arealis.intake.diseases import one_disease
 from arealis.intake.joining.compound import with_compound_keys
 from arealis.intake.joining.groupings import Groupings, lookup_groupings
 from arealis.intake.joining.join import join_rows, with_table_names
+from arealis.intake.joining.mergers import report_mergers
 from arealis.intake.joining.recognition import with_built_in_map
 from arealis.intake.joining.sheets import joinable_table
 from arealis.intake.maps.atlas import id_column_of, make_atlas
 from arealis.intake.maps.map_files import Features, features_of_frame, is_a_map, read_map
 from arealis.intake.questions import Contents, MendableError, require_column
 from arealis.intake.result import Intake
+from arealis.intake.tables.satscan import with_satscan_columns
 from arealis.intake.tables.table import Table, table_of_frame
 from arealis.intake.tables.table_files import open_table
 from arealis.intake.tables.workbooks import Sheets
@@ -123,16 +125,17 @@ def read_here(
     """In this process, with no cap on memory or time."""
     limits.allowance.set(allowance)
     with _account() as (contents, findings):
+        given, spec = spec, with_satscan_columns(spec, table, files.populations, findings)
         if table and not parts and not is_a_map(table):
             alone = with_built_in_map(open_table(table, spec.table), spec, including, contents, findings)
-            return finish(_join(*alone, contents, findings), files)
+            return finish(_join(*alone, given, contents, findings), files)
         parts = parts or ([table] if table else [])
         features = read_map(parts, spec.map, contents, findings)
         sheets = None
         if table is not None and not any(_same_file(table, path) for path in parts):
             names = features.attributes.cells.head(2_000).to_numpy().ravel().tolist()
             sheets = open_table(table, spec.table, list(dict.fromkeys(names)))
-        return finish(_join(sheets, features, _for_own_map(spec), contents, findings), files)
+        return finish(_join(sheets, features, _for_own_map(spec), given, contents, findings), files)
 
 
 def read_frames(table: pd.DataFrame | None, regions: gpd.GeoDataFrame | None, spec: Spec) -> Intake:
@@ -155,10 +158,10 @@ def read_frames_with(
             sheets = {"": lambda _: table_of_frame(pd.DataFrame(plain), "the table")}
         if sheets and regions is None:
             return finish(
-                _join(*with_built_in_map(sheets, spec, (), contents, findings), contents, findings), OtherFiles()
+                _join(*with_built_in_map(sheets, spec, (), contents, findings), spec, contents, findings), OtherFiles()
             )
         features = features_of_frame(regions, spec.map, contents, findings)
-        return finish(_join(sheets, features, _for_own_map(spec), contents, findings), OtherFiles())
+        return finish(_join(sheets, features, _for_own_map(spec), spec, contents, findings), OtherFiles())
 
 
 def _for_own_map(spec: Spec) -> Spec:
@@ -181,7 +184,10 @@ def _account() -> Iterator[tuple[Contents, Diagnostics]]:
         raise
 
 
-def _join(sheets: Sheets | None, features: Features, spec: Spec, contents: Contents, findings: Diagnostics) -> Dated:
+def _join(
+    sheets: Sheets | None, features: Features, spec: Spec, given: Spec, contents: Contents, findings: Diagnostics
+) -> Dated:
+    """`given` is the spec as the analyst gave it."""
     asked, spec = spec, spec.model_copy(update={"table": spec.table.model_copy(update={"filter": spec.early_filter})})
     attributes = with_compound_keys(features.attributes)
     contents.map_columns = attributes.columns
@@ -198,7 +204,9 @@ def _join(sheets: Sheets | None, features: Features, spec: Spec, contents: Conte
     atlas = make_atlas(replace(features, attributes=attributes), key.map_column, spec.map, findings)
     joined = join_rows(table, key, atlas, spec.map.matches, findings)
     rows = dated_rows(joined, key.column, spec, findings)
-    return Dated(rows, with_table_names(atlas, joined, key, findings), joined.unmatched, asked, contents, findings)
+    atlas = with_table_names(atlas, joined, key, findings)
+    report_mergers(rows, atlas, given.map.matches, findings)
+    return Dated(rows, atlas, joined.unmatched, asked, contents, findings)
 
 
 def _without_repeats(attributes: Table) -> Table:

@@ -27,8 +27,8 @@ _STANDARDS = {
         "15508",
     ),
     "esp2013": _groups(
-        [*range(0, 95, 5)],
-        "5000 5500 5500 5500 6000 6000 6500 7000 7000 7000 7000 6500 6000 5500 5000 4000 2500 1500 1000",
+        [0, 1, *range(5, 100, 5)],
+        "1000 4000 5500 5500 5500 6000 6000 6500 7000 7000 7000 7000 6500 6000 5500 5000 4000 2500 1500 800 200",
     ),
     "who": _groups(
         [*range(0, 105, 5)],
@@ -54,6 +54,11 @@ def matched(labels: list[str], column: str, standard: Standard) -> Matched:
     """The standard is summed to the table's groups and cut to their range. Groups finer than its own are joined."""
     spans = _consecutive(labels, f"column '{column}'", "table.filter", [column])
     people = _STANDARDS[standard] if isinstance(standard, str) else _own_weights(standard)
+    if standard == "esp2013":  # also published with 0-4 and 90+ whole, which a table may divide in its own way
+        for age in {1, 95} - {first for first, _ in spans.values()}:
+            younger, older = (next(span for span in people if span[0] <= own <= span[1]) for own in (age - 1, age))
+            rest = {span: count for span, count in people.items() if span not in (younger, older)}
+            people = rest | {(younger[0], older[1]): people[younger] + people[older]}
     edges = sorted({edge for first, last in people for edge in (first, last + 1)})
     for label, (first, last) in spans.items():
         if first < edges[0] or last >= edges[-1]:

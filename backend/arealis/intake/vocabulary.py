@@ -5,6 +5,7 @@ import unicodedata
 from contextlib import suppress
 from functools import lru_cache
 
+_PARTS = "cases?|deaths?|tests?|total|new|crude|adj|adjusted|mortality|attack|hosp|active|daily|weekly|last"
 _LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ð": "d", "þ": "th", "æ": "ae", "œ": "oe", "\u0131": "i"})
 
 
@@ -25,9 +26,13 @@ def words(name: str) -> tuple[str, ...]:
 
 
 class Words:
-    """Words that mark a name wherever they stand in it, and others that do so only `alone`."""
+    """Words that mark a name wherever they stand in it, and others that do so only `alone`.
 
-    def __init__(self, anywhere: str, alone: str = "") -> None:
+    Those `run_together` also count with no space before a word for a measure, as in `ratecases`.
+    """
+
+    def __init__(self, anywhere: str, alone: str = "", run_together: str = "") -> None:
+        self._compound = re.compile(rf"(?:{_PARTS})*(?:{run_together or '$^'})(?:{_PARTS})*")
         self._words = frozenset(anywhere.split())
         self._whole_names = self._words.union(alone.split())
 
@@ -35,7 +40,8 @@ class Words:
         return word in self._whole_names
 
     def within(self, name: str) -> bool:
-        return self.spell(name) or not self._words.isdisjoint(words(name))
+        found = words(name)
+        return self.spell(name) or not self._words.isdisjoint(found) or any(map(self._compound.fullmatch, found))
 
     def spell(self, name: str) -> bool:
         return "".join(words(name)) in self
@@ -51,11 +57,13 @@ COUNT = Words(
 AMOUNT = Words("n value values number num total freq frequency valor valeur valore wert numero quantidade cantidad")
 RATE = Words(
     "rate rates ratio per pct percent percentage proportion incidence prevalence smr sir rr mean average tasa taxa "
-    "avg rolling k taux tasso inzidenz incidencia incidenza"
+    "avg rolling k taux tasso inzidenz incidencia incidenza",
+    run_together="rates?|avg|pct|percent|incidence",
 )
 UNCERTAINTY = Words("ci lower upper lcl ucl lci uci se sd error moe limit confidence interval")
 CUMULATIVE = Words(
-    "cumulative cum cumul cumulated accumulated running ytd acumulado acumulados kumulativ kumuliert cumule cumules"
+    "cumulative cum cumul cumulated accumulated running ytd acumulado acumulados kumulativ kumuliert cumule cumules",
+    run_together="cum|cumulative",
 )
 EXPECTED = Words(
     "expected expct esperado esperados esperadas attendu attendus erwartet erwartete attesi",
@@ -121,6 +129,7 @@ DISEASE_NAMES = Words(
     "legionellosis meningococcal meningitis pneumococcal dengue zika chikungunya malaria lyme encephalitis "
     "leptospirosis"
 )
+STARTING = Words("start starting begin beginning from startdate inicio debut beginn von desde")
 ENDING = Words("end ending ended weekend weekending fin fim ende")
 
 _UNKNOWN = re.compile(

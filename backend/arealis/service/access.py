@@ -1,16 +1,19 @@
 """Who may see and change what, as dependencies for routes. Nobody, an admin included, sees another's private work."""
 
+import logging
 import re
 from collections.abc import Iterator
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, HTTPException, Request
 from sqlalchemy import ColumnElement
+from sqlalchemy.exc import OperationalError
 
-from arealis.service import audit
+from arealis.service import audit, room
 from arealis.service.credentials import Caller
 from arealis.service.datasets import StoredDataset
 from arealis.service.records import LOCAL_USER, BoardRecord, DatasetRecord, FitRecord, Owned, Record, User, Work
+from arealis.service.storage import is_disk_full
 from arealis.service.store import Store
 from arealis.service.stored_fits import StoredFit
 
@@ -121,16 +124,27 @@ OwnFit = Annotated[FitRecord, Depends(_own_fit)]
 ReadableFit = Annotated[StoredFit, Depends(_readable_fit)]
 
 
+log = logging.getLogger(__name__)
+
+
 def record_export(request: Request, *items: Work) -> None:
     """Note what was asked for, as the last parts of its path and its query."""
     path = request.url.path.rpartition(items[0].id)[2].removeprefix(request.scope.get("root_path", ""))
     what = f"{path.strip('/')}?{request.url.query}".rstrip("?")[:300]
-    with request.app.state.store.transaction() as session:
-        for item in items:
-            audit.record(session, request.scope["arealis.caller"].user.name, "exported", item, what.replace("\0", ""))
+    store, who = request.app.state.store, request.scope["arealis.caller"].user.name
+    room.make_room(store.settings.home)
+    try:
+        with store.transaction() as session:
+            for item in items:
+                audit.record(session, who, "exported", item, what.replace("\0", ""))
+    except OperationalError as error:
+        if not is_disk_full(error):
+            raise
+        log.warning("The disk is full, so this is not in the audit log: %s exported %s.", who, items[0].id)
 
 
 def _exported_fit(found: ReadableFit, request: Request) -> Iterator[StoredFit]:
+    room.make_room(found.store.settings.home)
     yield _finished(found)
     record_export(request, found.record)
 

@@ -10,6 +10,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from arealis.service import room
 from arealis.service.credentials import COOKIE, identify
 from arealis.service.gate import SIGN_IN_FIRST
 from arealis.service.refusals import refusal, refusal_for
@@ -58,6 +59,8 @@ class SiteGuard:
         refused = self._wrong_address(request) or self._wrong_origin(request) or await self._anonymous(request)
         if refused and scope["type"] == "websocket":
             return await send({"type": "websocket.close", "code": 1008})
+        if not refused and scope.get("method") == "DELETE":
+            room.make_room(self.settings.home)
         await (refused or self.app)(scope, receive, send_with_headers)
 
     def _wrong_address(self, request: HTTPConnection) -> Response | None:

@@ -14,7 +14,7 @@ CredentialKind = Literal["session", "token"]
 LOCAL_USER = "local"
 
 # In a fit's input folder.
-PANEL_FILE, SHAPES_FILE, FINDINGS_FILE = "panel.npz", "shapes.geojson", "findings.json"
+PANEL_FILE, SHAPES_FILE, FINDINGS_FILE, PLAN_FILE = "panel.npz", "shapes.geojson", "findings.json", "plan.json"
 EARLIER = "earlier"  # what an update keeps of the fit before: a folder here, and a role among its data set's files
 EARLIER_BOARD = "earlier_board"  # the role of the panels that a board's update continues
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from arealis.intake import BoardIntake, Intake, MendableError
+from arealis.intake import BoardIntake, Intake, MendableError, Plan
 from arealis.models import Stage
 from arealis.results.naming import counted, place
 from arealis.results.record import STAGES
@@ -106,6 +106,8 @@ class Check(Answer):
             )
         offer = {key: value for key, value in reading.describe().items() if key not in ("findings", "spec", "message")}
         spec = (reading.spec if isinstance(reading, Intake) else asked).model_dump(mode="json")
+        understood = (reading.spec, reading.findings) if isinstance(reading, Intake) else ()
+        offer["plan"] = Plan.of(asked, *understood).describe()
         contents = {key: offer["contents"][key] for key in ("table_columns", "preview")}
         common = {"columns": spec["columns"], "spec": spec, "offer": offer, **contents}
         if isinstance(reading, MendableError):

@@ -1,5 +1,6 @@
 """Every setting, read from AREALIS_* environment variables. docs/settings.md describes each."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,10 +17,23 @@ def _whole_site(url: AnyHttpUrl) -> AnyHttpUrl:
     return url
 
 
+def default_home(is_windows: bool = sys.platform == "win32") -> Path:
+    """The Microsoft Store's Python keeps what it writes under AppData to itself, and Windows removes that with it."""
+    usual, outside = user_data_path("arealis"), Path.home() / ".arealis"
+    if not is_windows or (not outside.is_dir() and (usual / "arealis.sqlite").exists()):
+        return usual
+    stores = usual.parents[1].glob(
+        "Packages/PythonSoftwareFoundation.*/LocalCache/Local/arealis/arealis/arealis.sqlite"
+    )
+    return outside if outside.is_dir() else next((found.parent for found in sorted(stores, reverse=True)), outside)
+
+
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="AREALIS_", env_ignore_empty=True, frozen=True)
 
-    home: Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())] = user_data_path("arealis")
+    home: Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())] = Field(
+        default_factory=default_home
+    )
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
     storage_url: str | None = None

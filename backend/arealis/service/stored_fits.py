@@ -5,18 +5,21 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 import shapely
 from pydantic_core import from_json
 
+from arealis.diagnostics import Diagnostic
+from arealis.intake import Plan
 from arealis.results import Results, published
 from arealis.results.record import Stage
 from arealis.results.store import STAGES_FILE, FitStore
-from arealis.service.records import FINDINGS_FILE, PANEL_FILE, SHAPES_FILE, FitRecord
+from arealis.service.records import FINDINGS_FILE, PANEL_FILE, PLAN_FILE, SHAPES_FILE, FitRecord
 from arealis.service.store import Store
+from arealis.spec import Spec, parse_spec
 from arealis.views.outline import Outline, outline_of
 from arealis.views.study import Study
 
@@ -120,6 +123,16 @@ class StoredFit:
     def findings(self) -> list[dict[str, str]]:
         """What intake said of the data when the fit was queued."""
         return json.loads(self.shapes_file.with_name(FINDINGS_FILE).read_bytes())
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        """How its files were read. Where none was kept, the findings and the spec say all but who decided."""
+        if (kept := self.shapes_file.with_name(PLAN_FILE)).exists():
+            return json.loads(kept.read_bytes())
+        said: list[Any] = self.findings
+        return Plan.of(
+            Spec(), parse_spec(self.record.spec), [Diagnostic(**{"code": ""} | item) for item in said]
+        ).describe()
 
     @property
     def shapes(self) -> gpd.GeoDataFrame:

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 from starlette.exceptions import HTTPException
 
-from arealis.intake import Intake
+from arealis.intake import Intake, Plan
 from arealis.models import resolve, without_lead_in
 from arealis.panel import Panel
 from arealis.service import audit, jobs, trash
@@ -24,6 +24,7 @@ from arealis.service.records import (
     EARLIER,
     FINDINGS_FILE,
     PANEL_FILE,
+    PLAN_FILE,
     SHAPES_FILE,
     DatasetRecord,
     FitRecord,
@@ -58,12 +59,13 @@ def submitted_before(store: Store, owner: User, request: Repeatable) -> list[Fit
     return fits
 
 
-def _store_input(dataset: StoredDataset, fit: FitRecord, intake: Intake) -> None:
+def _store_input(dataset: StoredDataset, fit: FitRecord, intake: Intake, plan: Plan) -> None:
     """A fit keeps what it was made from, so that no later change to the data set or to intake can alter it."""
     with TemporaryDirectory(prefix="arealis-") as workspace:
         intake.panel.save(Path(workspace, PANEL_FILE))
         Path(workspace, SHAPES_FILE).write_text(shapes_geojson(intake.shapes), encoding="utf-8")
         Path(workspace, FINDINGS_FILE).write_text(json.dumps([asdict(finding) for finding in intake.findings]))
+        Path(workspace, PLAN_FILE).write_text(json.dumps(plan.describe()))
         dataset.store.storage.put_folder(Path(workspace), fit.input_folder)
     if intake.groupings:
         keep_groupings(dataset.store, fit, intake.groupings)
@@ -102,7 +104,7 @@ def submit(
     own = select(FitRecord.name).where(FitRecord.dataset_id == dataset.record.id, FitRecord.owner_id == owner.id)
     with store.transaction() as session:
         taken = set(session.scalars(own))
-    fits: dict[FitRecord, Intake] = {}
+    fits: dict[FitRecord, tuple[Intake, Plan]] = {}
     for position, asked in enumerate(specs):
         intake = dataset.intake(asked)
         spec = resolve(intake.panel, intake.spec)
@@ -121,12 +123,12 @@ def submit(
             idempotency_key=request.key,
             request_digest=request.digest,
         )
-        fits[fit] = intake
+        fits[fit] = intake, Plan.of(dataset.complete(asked), intake.spec, intake.findings)
 
     try:
         with trash.writing(store, [fit.folder for fit in fits]) as session:
-            for fit, intake in fits.items():
-                _store_input(dataset, fit, intake)
+            for fit, read in fits.items():
+                _store_input(dataset, fit, *read)
             for fit in fits:
                 session.add(fit)
                 audit.record(session, owner.name, "ran", fit)

@@ -1,5 +1,6 @@
 """Keeping the storage in step with the database, which cannot share a transaction with it."""
 
+import errno
 import logging
 import shutil
 import time
@@ -9,6 +10,7 @@ from contextlib import contextmanager, suppress
 from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
+from arealis.service import room
 from arealis.service.records import BoardRecord, DatasetRecord, FitRecord, Trash
 from arealis.service.storage import StorageError
 from arealis.service.store import Store
@@ -55,6 +57,8 @@ def empty(store: Store) -> None:
 @contextmanager
 def writing(store: Store, folders: list[str]) -> Iterator[Session]:
     """A transaction within which new folders are stored. They stay only if it commits."""
+    if not room.has_room_for_more(store.settings.home):
+        raise OSError(errno.ENOSPC, "No space left on device")
     with store.transaction() as session:
         session.add_all(Trash(folder=folder, due=time.time() + _LONGEST_WRITE_SECONDS) for folder in folders)
     with store.transaction() as session:

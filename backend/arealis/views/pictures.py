@@ -6,15 +6,19 @@ import textwrap
 import threading
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from typing import Any, Literal
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import ListedColormap, to_rgb, to_rgba_array
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ft2font import FT2Font
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
@@ -46,7 +50,11 @@ _style_in_use = threading.Lock()  # Matplotlib's style is global
 
 def picture(figure: AnyFigure, outline: Outline, kind: PictureFormat, notes: Sequence[str] = ()) -> bytes:
     """`notes` go under the figure, where they cannot be parted from it."""
-    with _style_in_use, mpl.rc_context(_STYLE), warnings.catch_warnings():
+    with (
+        _style_in_use,
+        mpl.rc_context(_STYLE | {"font.family": _families(kind, figure, notes)}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         canvas = Figure(figsize=(_WIDTH, _height(figure, outline)), layout="constrained")
         canvas.suptitle("\n".join(filter(None, [figure.title, figure.subtitle])), x=0.01, ha="left", fontsize=11)
@@ -75,6 +83,28 @@ def picture(figure: AnyFigure, outline: Outline, kind: PictureFormat, notes: Seq
         file = io.BytesIO()
         canvas.savefig(file, format=kind, dpi=200)
     return file.getvalue()
+
+
+def _families(kind: PictureFormat, figure: AnyFigure, notes: Sequence[str]) -> list[str]:
+    """The usual font, and installed ones for any letters that it lacks. An SVG's viewer finds its own."""
+    if kind == "svg":
+        return ["sans-serif"]
+    lacking = {ord(letter) for letter in figure.model_dump_json() + "".join(notes) if letter.isalpha()}
+    lacking -= _letters(font_manager.findfont("DejaVu Sans"))
+    families = ["DejaVu Sans"]
+    # Matplotlib's own list is made once, and misses fonts that were installed later.
+    for path in sorted(font_manager.findSystemFonts()) if lacking else ():
+        with suppress(OSError, RuntimeError):
+            if not lacking.isdisjoint(_letters(path)):
+                font_manager.fontManager.addfont(path)
+                families.append(FT2Font(path).family_name)
+                lacking -= _letters(path)
+    return families
+
+
+@cache
+def _letters(font: str) -> frozenset[int]:
+    return frozenset(FT2Font(font).get_charmap())
 
 
 def _grid(figure: SmallMaps) -> tuple[int, int]:

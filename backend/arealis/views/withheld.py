@@ -45,7 +45,7 @@ def statements(study: Study) -> list[Statement]:
 
 def data_findings(withhold_below: int | None, findings: list[dict[str, str]]) -> list[dict[str, str]]:
     safe = [item for item in findings if not withhold_below or item.get("code") in _SAFE_FINDINGS]
-    left_out = [item["level"] for item in findings if item not in safe]
+    left_out = [item.get("level") for item in findings if item not in safe]
     message = (
         f"Left out, as they may quote counts: {wording.counted(len(left_out), 'note')} on the data, "
         f"{left_out.count('warning')} of them warnings."

@@ -161,5 +161,5 @@ async def page(visit: Visit) -> Page:
         content += await _comparison(visit, chosen)
     elif not waiting:
         content.append(widgets.notice("A comparison needs two finished fits of the same data."))
-    links = {"Data": f"/datasets/{fits[0]['dataset']}", "Model": str(model_step)}
+    links = {"Data": f"/fits/{fits[0]['id']}/data", "Model": str(model_step)}
     return Page("Compare fits", [html.Div(content, className="stack column")], "Results", links, live=waiting)

@@ -5,6 +5,7 @@ from typing import Any
 from dash import html
 
 from arealis.intake.incomplete import CODES
+from arealis.intake.plan import DECIDED
 from arealis.intake_spec import IntakeSpec
 from arealis.wording import counted
 from arealis_dashboard import fields, widgets
@@ -13,10 +14,13 @@ from arealis_dashboard.api import Json, RefusedError
 from arealis_dashboard.blocks import Renderer
 from arealis_dashboard.labels import in_words
 from arealis_dashboard.page import Outcome, Page, Visit, action
+from arealis_dashboard.pages import plan
+from arealis_dashboard.pages.plan import model_query, reading_edits
 from arealis_dashboard.pages.reading import ReadingForm
 from arealis_dashboard.pages.upload import populations_form
 
 _PREVIEW_ROWS, _PREVIEW_COLUMNS, _UNMATCHED_ROWS, _NAMED_IN_LEDGER = 8, 25, 50, 6
+_IN_TABLES = {"ledger", "columns", *DECIDED}
 
 
 def reading_keys(spec: Json) -> Json:
@@ -28,7 +32,7 @@ async def accept_reading(visit: Visit, dataset_id: str) -> Outcome:
     """Only its owner can change a data set; anyone else's choices go on in the address."""
     path = f"/datasets/{dataset_id}"
     dataset = await visit.api.get(path)
-    spec = edited(dataset["spec"], visit.address.edits)
+    spec = edited(dataset["spec"], reading_edits(visit.address))
     check = await visit.api.call("POST", f"{path}/check", {"spec": spec})
     if not (check["usable"] or check["diseases"]):
         raise RefusedError(check["problem"])
@@ -37,7 +41,14 @@ async def accept_reading(visit: Visit, dataset_id: str) -> Outcome:
     if check["diseases"]:
         board = await visit.api.call("POST", "/boards", {"dataset": dataset_id, "spec": spec})
         return Outcome(f"/boards/{board['id']}")
-    return Outcome(Address(f"{path}/model", {} if dataset["mine"] else visit.address.spec_query))
+    kept = model_query(visit.address) | ({} if dataset["mine"] else visit.address.spec_query)
+    return Outcome(Address(f"{path}/model", kept))
+
+
+@action
+async def remove_populations(visit: Visit, dataset_id: str) -> Outcome:
+    await visit.api.call("DELETE", f"/datasets/{dataset_id}/populations")
+    return Outcome(Address(f"/datasets/{dataset_id}", model_query(visit.address)), "The populations were removed.")
 
 
 def _findings(findings: list[Json]) -> html.Section:
@@ -48,7 +59,7 @@ def _findings(findings: list[Json]) -> html.Section:
             className=finding["level"],
         )
         for finding in ordered
-        if finding["code"] != "ledger"  # it has a table of its own
+        if finding["level"] != "info" or finding["code"] not in _IN_TABLES
     ]
     return widgets.card("What was found", html.Ul(items, className="findings"))
 
@@ -66,6 +77,14 @@ def _completeness(address: Address, check: Json) -> list[html.Div]:
     return [widgets.notice(text, "warning" if said else "plain", button)]
 
 
+def _longer_periods(address: Address, check: Json) -> list[html.Div]:
+    if not any(finding["code"] == "daily_cases" for finding in check["findings"]):
+        return []
+    links = {unit: address.moved(spec_query({"table.aggregate": unit})) for unit in ("week", "month")}
+    buttons = [widgets.link_button(f"Count by {unit}", link, "quiet") for unit, link in links.items()]
+    return [widgets.notice("The cases are counted by day.", "warning", html.Div(buttons, className="row"))]
+
+
 def _ledger(ledger: Json) -> html.Section:
     unit, rows = ledger["unit"], []
     for line in ledger["lines"]:
@@ -81,11 +100,17 @@ def _ledger(ledger: Json) -> html.Section:
     return widgets.card(f"What became of the file's {unit}", table, note=note)
 
 
+def _removal(dataset: Json) -> list[html.Button]:
+    is_possible = dataset["mine"] and "populations" in dataset["files"]
+    return [widgets.button("Remove the populations", remove_populations, dataset_id=dataset["id"])] * is_possible
+
+
 def _populations(dataset: Json, findings: list[Json]) -> html.Details:
     given = dataset["files"].get("populations")
     return widgets.fold(
         "Replace the populations" if given else "Add a table of populations",
         populations_form(dataset["id"]),
+        *_removal(dataset),
         start_open=any(finding["code"] == "no_denominator" for finding in findings),
         note=given[0] if given else "",
     )
@@ -96,8 +121,8 @@ def _unmatched(address: Address, unmatched: list[Json]) -> html.Section:
     for region in unmatched[:_UNMATCHED_ROWS]:
         key = f"map.matches.{region['id']}"
         matches = [
-            widgets.link_button(f"Match to {near}", address.moved(spec_query({key: near})), "quiet")
-            for near in region["near"]
+            widgets.link_button(f"Match to {label}", address.moved(spec_query({key: near})), "quiet")
+            for near, label in zip(region["near"], region["near_labels"], strict=True)
         ]
         other = fields.text(SPEC + key, "", None, empty="A region's id or name")
         other.inputProps = widgets.aria(label=f"Add {region['id']} to")
@@ -123,9 +148,9 @@ def _preview(check: Json) -> list[html.Section]:
 
 async def _check(visit: Visit, path: str, dataset: Json) -> Json:
     """A choice that the API refuses leaves the form standing, so that it can be corrected."""
-    spec = edited(dataset["spec"], visit.address.edits)
+    spec = edited(dataset["spec"], reading_edits(visit.address))
     try:
-        return await visit.api.call("POST", f"{path}/check", {"spec": spec})
+        check = await visit.api.call("POST", f"{path}/check", {"spec": spec})
     except RefusedError as refusal:
         saved = await visit.api.call("POST", f"{path}/check", {})
         saved["offer"]["key"] = None
@@ -133,8 +158,13 @@ async def _check(visit: Visit, path: str, dataset: Json) -> Json:
             "usable": False,
             "diseases": [],
             "problem": str(refusal),
-            "spec": edited(saved["spec"], visit.address.edits),
+            "spec": edited(saved["spec"], reading_edits(visit.address)),
         }
+    # Whole sections come from an earlier fit. Only looking at those must not replace the data set's own.
+    is_changed = any("." in key or key == "suppressed" for key in reading_edits(visit.address))
+    if dataset["mine"] and is_changed and spec != dataset["spec"]:
+        await visit.api.call("PATCH", path, {"spec": spec})
+    return check
 
 
 async def page(visit: Visit, dataset_id: str) -> Page:
@@ -142,10 +172,12 @@ async def page(visit: Visit, dataset_id: str) -> Page:
     dataset = await visit.api.get(path)
     check = await _check(visit, path, dataset)
     form = ReadingForm(check["spec"], check["offer"], dataset["files"])
-    actions: list[Any] = [widgets.link_button("Undo my changes", path)] if visit.address.edits else []
+    actions: list[Any] = []
+    holders = {key: title for title, group in [*form.groups.items()][1:] for key in group}
+    decisions = plan.editable(visit.address, dataset, check["offer"]["plan"], holders)
     if check["usable"]:
         renderer = Renderer.of_dataset(
-            visit.address, dataset, reading_keys(edited(dataset["spec"], visit.address.edits))
+            visit.address, dataset, reading_keys(edited(dataset["spec"], reading_edits(visit.address)))
         )
         view = await renderer.view(visit.api, "data")
         periods = check["periods"]
@@ -156,7 +188,9 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         unmatched = check["offer"]["unmatched"]
         main = [
             *_completeness(visit.address, check),
+            *_longer_periods(visit.address, check),
             _findings(check["findings"]),
+            decisions,
             _ledger(check["offer"]["ledger"]),
             renderer.stage(view),
             *([_unmatched(visit.address, unmatched)] if unmatched else []),
@@ -172,7 +206,9 @@ async def page(visit: Visit, dataset_id: str) -> Page:
         unmatched = [_unmatched(visit.address, check["offer"]["unmatched"])] if check["offer"]["unmatched"] else []
         main = [
             *_completeness(visit.address, check),
+            *_longer_periods(visit.address, check),
             _findings(check["findings"]),
+            decisions,
             _ledger(check["offer"]["ledger"]),
             *unmatched,
             *_preview(check),
@@ -184,13 +220,18 @@ async def page(visit: Visit, dataset_id: str) -> Page:
                 "A question about your files",
                 widgets.notice(in_words(check["problem"], "data"), "warning"),
                 *form.take_answers(),
-            )
+                html.Div(_removal(dataset), className="row"),
+            ),
+            *[decisions] * bool(check["offer"]["plan"]["decisions"]),
+            *_preview(check),
         ]
-        main += _preview(check)
     (title, roles), *others = form.groups.items()
     side = [
         widgets.card(title, *roles.values(), note="Guessed from the table. Change any that is wrong."),
-        *(widgets.fold(name, *group.values()) for name, group in others),
+        *(
+            widgets.fold(name, *group.values(), start_open=name == visit.address.query.get("open"))
+            for name, group in others
+        ),
         *([_populations(dataset, check["findings"])] if dataset["mine"] else []),
     ]
     content = [

@@ -183,8 +183,8 @@ async def _try_out(visit: Visit, draft: _Draft) -> tuple[list[str], list[html.Di
 async def page(visit: Visit, dataset_id: str) -> Page:
     address, draft = visit.address, await _draft(visit, dataset_id)
     dataset, spec, reading = draft.dataset, parse_spec(draft.keys), reading_keys(draft.keys)
-    data_step = Address(f"/datasets/{dataset_id}")
-    check = await visit.api.call("POST", f"{data_step}/check", {"spec": reading})
+    data_step = Address(f"/datasets/{dataset_id}", address.query)
+    check = await visit.api.call("POST", f"{data_step.path}/check", {"spec": reading})
     if not check["usable"]:
         mend = widgets.link_button("Go to the data step", data_step, "primary")
         return Page(

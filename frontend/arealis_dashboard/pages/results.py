@@ -172,5 +172,5 @@ async def page(visit: Visit, fit_id: str) -> Page:
         content = [heading, *(await _view(visit, fit, can_rerun)), *widgets.credit(fit)]
     else:
         content = [html.Div([heading, *(await progress.panel(visit, fit))], className="stack column")]
-    links = {"Data": f"/datasets/{fit['dataset']}", "Model": str(again_address(fit))} if can_rerun else {}
+    links = {"Data": f"/fits/{fit_id}/data", "Model": str(again_address(fit))} if can_rerun else {}
     return Page(fit["name"], content, "Results", links, live=progress.is_under_way(fit))

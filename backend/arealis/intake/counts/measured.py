@@ -1,6 +1,7 @@
 """Rows with their roles and outcomes, in which nothing is counted twice."""
 
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -27,6 +28,8 @@ from arealis.intake.wording import listed
 from arealis.intake_spec import Columns
 from arealis.spec import Spec
 
+_MOST_DAYS = 60
+_MOST_GROUPS = 25  # single years of age can tell single cases apart
 _TO_ADD_ROWS = '; or, to add up the rows of each region and period, set table.rows to "cases" and name columns.outcome'
 
 
@@ -59,6 +62,8 @@ def measure(
     except MendableError:
         measuring = [c for c in numeric if not (vocabulary.names_a_stratum(c) or vocabulary.names_a_code(c))]
         repeats = distinct_count(rows.cells) < 0.9 * len(table)
+        grouping = [c for c in stratum_columns(table, rows.spent) if len(table.levels(c).values) <= _MOST_GROUPS]
+        may_be_list &= not (measuring and case_lists.is_tabulated(table, rows.cells, grouping))
         if not (is_list := may_be_list and (not measuring or repeats or _is_scattered(rows))):
             raise
     if is_list:
@@ -112,6 +117,17 @@ def _single_cases(rows: Rows, named: Columns, spec: Spec, findings: Diagnostics)
     outcomes = read_outcomes(table, roles.outcome, spec, findings, whole=True)
     measures.check_counts(table, roles.outcome, outcomes.exact)
     strata = [require_column(name, table.columns, table.source, "columns.strata") for name in named.strata or []]
+    if (
+        not spec.table.aggregate
+        and rows.periods[0].end - rows.periods[0].start
+        == timedelta(days=1)
+        < (rows.periods[-1].start - rows.periods[0].start) / _MOST_DAYS
+    ):
+        findings.warn(
+            "daily_cases",
+            "The cases are counted by day, which leaves few in a cell. For weeks or months, set table.aggregate.",
+            "table.aggregate",
+        )
     return Measured(rows, roles, outcomes, True, True, strata, strata, [])
 
 

@@ -11,13 +11,14 @@ from arealis.arrays import Bools, Floats, Ints
 from arealis.diagnostics import Diagnostics
 from arealis.intake.counts.roles import find_roles, numeric_columns, stratum_columns
 from arealis.intake.counts.rows import Rows
-from arealis.intake.dating.report_dates import names_a_vintage, report_days
+from arealis.intake.dating.report_dates import MISTYPED, names_a_vintage, report_days
 from arealis.intake.ledger import Fate
 from arealis.intake.questions import MendableError
 from arealis.intake.tables import case_lists
 from arealis.intake.tables.numbers import rough_numbers
 from arealis.intake.tables.table import Table, combined, distinct_count
 from arealis.intake.times.periods import Period
+from arealis.intake.vocabulary import names_a_code
 from arealis.intake.wording import counted
 from arealis.intake_spec import Columns, TableOptions
 from arealis.panel import triangle_shape
@@ -91,7 +92,7 @@ def with_reports_added_up(
         what = "running totals" if options.cumulative else "periods that have no dates"
         raise MendableError(f'Report dates cannot be used with {what}. Set columns.reported to "".', "columns.reported")
     is_list = options.rows == "cases"
-    if not is_list and options.rows is None and not (named.outcome or case_lists.amounts(rows.table)):
+    if not is_list and options.rows is None and not (named.outcome or _holds_counts(rows, column)):
         return rows, None  # it is then asked whether these are single cases
     outcome = (
         named.outcome
@@ -130,6 +131,13 @@ def with_reports_added_up(
     return rows, Reports(regions[dated], middles[dated], days[dated], added[dated], kind, as_of)
 
 
+def _holds_counts(rows: Rows, reported: str) -> bool:
+    table = rows.table
+    numbers = set(numeric_columns(table, rows.spent)) - set(stratum_columns(table, rows.spent))
+    measures = [column for column in numbers if not names_a_code(column)]
+    return bool(case_lists.amounts(table) or (measures and case_lists.is_tabulated(table, rows.cells, [reported])))
+
+
 def with_possible_reports(
     rows: Rows, column: str, options: TableOptions, taken: date, findings: Diagnostics
 ) -> tuple[Rows, Floats]:
@@ -138,7 +146,8 @@ def with_possible_reports(
     starts = np.array([period.start.toordinal() for period in rows.periods])[rows.times]
     last = max(taken, options.as_of or taken).toordinal() + 1  # a day's grace for time zones
     faults: list[tuple[Bools, Fate, str]] = [
-        (days < starts, "misdated", "reported before the event"),
+        (days == MISTYPED, "misdated", "with a report date that does not exist"),
+        ((days < starts) & (days != MISTYPED), "misdated", "reported before the event"),
         ((days > last) & (days >= starts), "misdated", "reported in the future"),
     ]
     if options.as_of:

@@ -187,6 +187,7 @@ def _guess_outcome(table: Table, numeric: dict[str, Floats], findings: Diagnosti
     denominators = {column for values in integers.values() for column in _trials(integers, values)}
     whole = [column for column in integers if column not in denominators]
     amounts = [column for column in plain if column not in denominators and vocabulary.AMOUNT.within(column)]
+    amounts = [column for column in amounts if column in whole] if whole and len(plain) > 2 else amounts
     rates = [column for column in measures if column not in plain]
     for columns in (amounts, whole, rates):
         if len(columns) == 1:

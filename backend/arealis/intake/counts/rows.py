@@ -10,6 +10,7 @@ import pandas as pd
 from arealis.arrays import Bools, Floats, Ints
 from arealis.diagnostics import Diagnostics
 from arealis.intake.dating import timing
+from arealis.intake.dating.longer_periods import with_longer_rows_settled
 from arealis.intake.dating.report_dates import likely_column, report_days
 from arealis.intake.joining.join import Joined
 from arealis.intake.ledger import Fate
@@ -99,11 +100,13 @@ def dated_rows(joined: Joined, region_column: str, spec: IntakeSpec, findings: D
     taken |= {*filter(None, [named.disease]), *(named.outcomes or ())}
     places = combined(joined.regions, joined.pieces, joined.is_total.astype(int))
     placed, reported = _in_time(table, places, taken, spec, findings)
+    placed, lost = with_longer_rows_settled(placed, places, joined.weights, spec.table, findings)
     times = np.where(joined.is_total & (placed.of_row == timing.UNDATED), timing.TOTAL, placed.of_row)
     has_parts = np.bincount(joined.regions, (times >= 0) | (times == timing.OUT_OF_RANGE)) > 0
     times[(times == timing.TOTAL) & ~has_parts[joined.regions]] = timing.UNDATED  # then they are counted nowhere
     rows = Rows(table, region_column, placed, joined.regions, joined.pieces, times, reported)
     is_total = joined.is_total[times >= 0]
+    rows = rows.without(lost, "unusable", "in periods of another length")
     rows = rows.without(rows.times == timing.TOTAL, "total", "several periods")
     rows = rows.without(rows.times == timing.UNDATED, "undated", "")
     rows = rows.without(rows.times == timing.OUT_OF_RANGE, "filtered", "by period")

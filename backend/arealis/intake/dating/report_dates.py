@@ -7,6 +7,7 @@ import numpy as np
 from arealis.arrays import Floats
 from arealis.diagnostics import Diagnostics
 from arealis.intake import vocabulary
+from arealis.intake.dating.slips import is_a_slip
 from arealis.intake.questions import MendableError
 from arealis.intake.tables.marks import means_missing
 from arealis.intake.tables.table import Table
@@ -15,6 +16,8 @@ from arealis.intake.times.period_text import take_apart
 from arealis.intake.times.periods import looks_like_a_period, read_periods
 from arealis.intake.wording import shortened
 from arealis.intake_spec import TableOptions
+
+MISTYPED = -1
 
 
 def names_a_vintage(column: str) -> bool:
@@ -34,6 +37,8 @@ def likely_column(table: Table, taken: set[str]) -> str | None:
 
     named = (c for c in table.columns if c not in taken and (vocabulary.REPORTED.within(c) or names_a_vintage(c)))
     found = list(filter(holds_dates, named))
+    # Beside a date of report, the date of reference is the event's.
+    found = [column for column in found if "reference" not in vocabulary.words(column)] or found
     return found[0] if len(found) == 1 else None
 
 
@@ -57,6 +62,8 @@ def report_days(table: Table, column: str, options: TableOptions) -> Floats:
     for level, text in enumerate(texts):
         if level in days:
             ordinals[level] = days[level].toordinal()
+        elif options.rows == "cases" and is_a_slip(text, (codes == level).sum(), len(codes)):
+            ordinals[level] = MISTYPED
         elif not (means_missing(text) or vocabulary.is_unknown(text)):
             raise MendableError(
                 f"{table.where((codes == level).argmax(), column)}: '{shortened(text)}' is not a date. Correct it, or "

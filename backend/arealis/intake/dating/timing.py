@@ -1,6 +1,6 @@
 """Each row's period, and the timeline that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
@@ -10,7 +10,9 @@ import pandas as pd
 from arealis.arrays import Ints
 from arealis.diagnostics import Diagnostics
 from arealis.intake.dating import period_columns
+from arealis.intake.dating.end_dates import by_end_dates
 from arealis.intake.dating.period_columns import unit_of
+from arealis.intake.dating.slips import is_a_slip, strays
 from arealis.intake.questions import MendableError, require_column
 from arealis.intake.tables.labels import fill_down
 from arealis.intake.tables.marks import means_missing
@@ -18,15 +20,14 @@ from arealis.intake.tables.table import Levels, Table, combined
 from arealis.intake.tables.totals import covering_periods, is_total
 from arealis.intake.times import dates
 from arealis.intake.times.period_text import take_apart
-from arealis.intake.times.periods import Period, Reading, is_undated, read_periods
+from arealis.intake.times.periods import Period, is_undated, read_periods
 from arealis.intake.times.split_years import YearStartError
-from arealis.intake.wording import counted, quoted, shortened
+from arealis.intake.wording import counted, listed, shortened
 from arealis.intake_spec import TableOptions
 from arealis.timeline import Timeline
 
 _ONLY_PERIOD = Period(date(2000, 1, 1), date(2001, 1, 1), "other", "all")
 TOTAL, UNDATED, OUT_OF_RANGE = -1, -2, -3
-_FINENESS = ("day", "week", "month", "quarter", "year", "other")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +37,7 @@ class Timing:
     of_row: Ints  # a position in `periods`, or why the row has none
     numbered: bool = False
     candidates: frozenset[str] = frozenset()  # every column that tells the time
+    longer: tuple[list[Period], Ints] | None = None  # periods that cover others, and each row's among them or -1
 
 
 def timeline_of(periods: list[Period]) -> Timeline:
@@ -68,12 +70,12 @@ def place_in_time(
     for columns in choices:  # equally good ones; another may not leave the same doubt
         own = Diagnostics()
         try:
-            periods, of_row, numbered = _read(table, columns, options, own)
+            read = _read(table, columns, options, own)
         except MendableError as question:
             questions.append(question)
             continue
         findings.add(own)
-        return Timing(columns, periods, of_row, numbered, tell_time | set(columns))
+        return replace(read, candidates=tell_time | read.candidates)
     raise questions[0]
 
 
@@ -99,9 +101,7 @@ def _texts(table: Table, columns: tuple[str, ...]) -> Levels:
     return Levels(codes, pd.Series(texts, dtype="str"))
 
 
-def _read(
-    table: Table, columns: tuple[str, ...], options: TableOptions, findings: Diagnostics
-) -> tuple[list[Period], Ints, bool]:
+def _read(table: Table, columns: tuple[str, ...], options: TableOptions, findings: Diagnostics) -> Timing:
     if options.rows != "cases":
         table = fill_down(table, columns[0], findings)
     codes, values = _texts(table, columns)
@@ -114,6 +114,11 @@ def _read(
 
     try:
         reading = read_periods(texts, " ".join(columns), options)
+        sizes, is_list = np.bincount(codes, minlength=len(texts)), options.rows == "cases"
+        far = [] if reading.numbered else strays(reading.periods, sizes, len(table) if is_list else 1)
+        far = [at for at in far if not _is_asked_for(reading.periods[at], reading.periods, options)]
+        if far:  # read again, as one such date hides that the others are a week or a month apart
+            reading = read_periods([text * (at not in far) for at, text in enumerate(texts)], columns[0], options)
     except dates.OrderError as doubt:
         raise MendableError(
             f"{where(doubt.position)} does not say which number is the day and which the month. Set table.date_order "
@@ -128,10 +133,13 @@ def _read(
             "table.year_starts",
         ) from None
     findings.add(reading.findings)
+    slips = []
     for level, text in enumerate(texts):
         if reading.periods[level]:
             continue
-        if is_total(text):
+        if level in far or (is_list and is_a_slip(text, sizes[level], len(table)) and not is_undated(text)):
+            slips.append(level)
+        elif is_total(text):
             findings.info("totals", f"Rows whose '{columns[-1]}' is a total were left out.")
         elif means_missing(text) or is_undated(text):
             findings.warn(
@@ -146,14 +154,42 @@ def _read(
                 "columns.period",
                 table.columns,
             )
+    if len(slips) > len(far) and sizes[slips].sum() > max(2, len(table) / 20):
+        raise MendableError(
+            f"{where(slips[0])} is not a period, nor are those of {counted(sizes[slips].sum() - 1, 'other row')}. Name "
+            "another column with columns.period, or keep the other rows with table.filter.",
+            "columns.period",
+            table.columns,
+        )
+    if slips:
+        findings.warn(
+            "mistyped_dates",
+            f"Dates that do not exist, or lie far from all the others, were left out as mistyped: "
+            f"{listed(map(where, slips), 10)}. Correct them; or, if a far one is right, set table.first_period or "
+            "table.last_period to it.",
+            "table.first_period",
+        )
+    spent, named = set(columns), f"'{columns[-1]}'"
+    if (
+        not is_list
+        and len(columns) == 1
+        and (ends := by_end_dates(table, columns[0], reading.periods, options.date_order))
+    ):
+        other, spans, reading.periods = ends
+        texts, codes = [texts[at] for at in codes[np.unique(spans, return_index=True)[1]]], spans
+        spent, named = spent | {other}, f"{named} with '{other}'"
+        findings.info("end_dates", f"Each row's period runs between the days in column {named}.", "columns.period")
     if reading.numbered and _passes_new_year([int(p.label) for p in reading.periods if p], unit_of(columns[0])):
         raise MendableError(
             f"Column '{columns[0]}' of {table.source} runs past the end of a year and does not say which year each "
             "row is in. Set table.year to the year in which it starts.",
             "table.year",
         )
-    found = _one_frequency(reading, table.source, columns[-1], findings)
+    every = sorted({period for period in reading.periods if period})
+    longer = covering_periods(every)
+    found = [period for period in every if period not in longer]
     periods = within_limits(found, options)
+    _require_one_frequency(periods, table.source, named)
     if not periods:
         raise MendableError(f"No row of {table.source} has a period in the range asked for.", "table.first_period")
     _check_periods(periods, reading.numbered, columns, findings)
@@ -164,7 +200,18 @@ def _read(
         position.get(period, TOTAL) if period else TOTAL if is_total(text) else UNDATED
         for period, text in zip(reading.periods, texts, strict=True)
     ]
-    return periods, np.array(of_text)[codes], reading.numbered
+    among = {period: at for at, period in enumerate(longer)}
+    covering = (
+        (longer, np.array([among.get(own, -1) if own else -1 for own in reading.periods])[codes]) if longer else None
+    )
+    return Timing(columns, periods, np.array(of_text)[codes], reading.numbered, frozenset(spent), covering)
+
+
+def _is_asked_for(period: Period | None, others: list[Period | None], options: TableOptions) -> bool:
+    """Whether a limit that the analyst set reaches out to it."""
+    middle = sorted(filter(None, others))[len(list(filter(None, others))) // 2]
+    limit = period and (options.first_period if period < middle else options.last_period)
+    return bool(period and limit and period in within_limits(sorted(filter(None, others)), options))
 
 
 def _in_year(texts: list[str], unit: str, year: int) -> list[str]:
@@ -184,26 +231,17 @@ def _passes_new_year(numbers: list[int], unit: str) -> bool:
     return falls == [(max(numbers), 1)] or bool(np.diff(sorted(numbers)).max() > max(numbers) / 4)
 
 
-def _one_frequency(reading: Reading, source: str, column: str, findings: Diagnostics) -> list[Period]:
-    """The periods in order, without longer ones that only total the others."""
-    periods = sorted({period for period in reading.periods if period})
-    if totals := covering_periods(periods):
-        findings.warn(
-            "totals", f"{quoted(period.label for period in totals)} cover other periods and were left out as totals."
-        )
-        periods = [period for period in periods if period not in totals]
-    if len({period.frequency for period in periods}) < 2:
-        return periods
-    finest = min((period.frequency for period in periods), key=_FINENESS.index)
-    fine = [period for period in periods if period.frequency == finest]
-    others = [period for period in periods if period.frequency != finest]
-    if finest != "year":
+def _require_one_frequency(periods: list[Period], source: str, columns: str) -> None:
+    if not periods:
+        return
+    fine = min(periods, key=lambda period: period.years)
+    others = [period for period in periods if period.frequency != fine.frequency]
+    if others and fine.years < 0.75:  # single years beside runs of years are allowed for
         raise MendableError(
-            f"Column '{column}' of {source} mixes periods of different lengths, such as {fine[0].label} and "
-            f"{others[0].label}. Keep one kind with table.filter.",
+            f"Column {columns} of {source} mixes periods of different lengths, such as {fine.label} and "
+            f"{others[0].label}. Keep one kind with table.filter, table.first_period or table.last_period.",
             "table.filter",
         )
-    return periods
 
 
 def within_limits(periods: list[Period], options: TableOptions) -> list[Period]:

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 from arealis.intake import vocabulary
-from arealis.intake.ids import bare_name, match_ids, plain_id, search_terms
+from arealis.intake.ids import bare_name, match_ids, names_a_part, plain_id, search_terms
 from arealis.intake.maps import built_in
 from arealis.intake.maps.built_in import COUNTIES
 from arealis.intake.tables.labels import could_identify, is_serial, is_text, values_of
 from arealis.intake.tables.table import Table, distinct_count
-from arealis.intake.tables.totals import is_total
+from arealis.intake.tables.totals import UNION, is_total
 
 _STATES, _COUNTRIES = "us-states", "countries"
 _MOST_COLUMNS, _MOST_LABELS = 60, 10_000
@@ -31,6 +31,7 @@ _NUMBERINGS = {
     _COUNTRIES: r"\biso|m49",
     "brazil": r"ibge|\buf\b",
 }
+_EUROSTAT = {"el": "GRC", "uk": "GBR"}
 _SUM_OF_COUNTIES = re.compile(r"\d{1,2}|\d{1,2}(000|99[89])")
 
 
@@ -74,7 +75,7 @@ def _looked_up(labels: list[str], known: dict[str, str], loosely: bool) -> dict[
     found = {}
     for label in labels:
         terms = {plain_id(label)}
-        if loosely and terms.isdisjoint(known) and "," not in label:
+        if loosely and terms.isdisjoint(known) and "," not in label and not names_a_part(label):
             terms = search_terms([label])
         if len(ids := {known[term] for term in terms if term in known}) == 1:
             found[label] = ids.pop()
@@ -160,9 +161,12 @@ class _Labels:
         yield from own.fit(name, ids, least, is_whole or is_named)
 
     def abbreviations(self, name: str) -> Iterator[Candidate]:
-        ids = _looked_up(self.texts, _ids_by(name, "letters"), loosely=False)
-        is_sure = len(ids) >= (5 if self.suggest(name) else 10) and len(ids) >= len(self.texts) - max(2, len(ids) / 8)
-        yield from self.fit(name, ids, 0.8, is_sure)
+        known = _ids_by(name, "letters") | (_EUROSTAT if name == _COUNTRIES else {})
+        ids = _looked_up(self.texts, known, loosely=False)
+        enough = 5 if self.suggest(name) else min(10, 0.85 * len(known))
+        yield from self.fit(name, ids, 0.8, len(ids) >= max(enough, len(self.texts) - max(2, len(ids) / 8)))
+        hyphenated = [text for text in self.texts if text[2:3] in ("-", "_")]  # AT1 is a region of NUTS, not AT-1
+        yield from self.fit(name, _looked_up(hyphenated, _ids_by(name, "iso"), loosely=False), 0.6, is_sure=True)
         if name == _COUNTRIES:
             ids = _looked_up(self.texts, _ids_by(name, "id"), loosely=False)
             yield from self.fit(name, ids, _SHARE_OF_NAMES, len(ids) >= 4 or self.suggest(name))
@@ -235,6 +239,10 @@ def _is_contradicted(candidate: Candidate, table: Table) -> bool:
     return bool(verdicts) and all(verdicts)
 
 
+def _is_no_place(text: str) -> bool:
+    return is_total(text) or vocabulary.is_unknown(text) or bool(UNION.fullmatch(text))
+
+
 def candidates(table: Table, columns: list[str], named_state: str = "") -> list[Candidate]:
     """Every map that holds some labels of `columns`, or some headings. One that fits too ill to offer has share 0."""
     headings = [name for name in table.columns[1:] if not vocabulary.names_a_period(name)][:_MOST_LABELS]
@@ -244,7 +252,7 @@ def candidates(table: Table, columns: list[str], named_state: str = "") -> list[
     found = [
         candidate
         for own in labels
-        if (texts := [text for text in own.texts if not is_total(text) and not vocabulary.is_unknown(text)])
+        if (texts := [text for text in own.texts if not _is_no_place(text)])
         for candidate in replace(own, texts=texts).candidates(named_state)
     ]
     return [replace(item, share=0) if item.share and _is_contradicted(item, table) else item for item in found]

@@ -44,7 +44,13 @@ def with_codes_put_together(table: Table, attributes: Table) -> Table:
         outer, inner = (pd.to_numeric(pairs[column], errors="coerce") for column in (parent, child))
         for digits in (digits for digits in _DIGITS_OF_A_PART if inner.max() < 10**digits and outer.max() < 100):
             made = set((outer * 10**digits + inner).dropna().astype(int))
-            hits = [len(made & codes) for codes in on_map if len(made & codes) >= min(len(made), len(codes)) / 2]
+            # A column that is the code already has no first part, and a count that is mostly 0 is none.
+            alone = set(inner.dropna().astype(int))
+            hits = [
+                len(made & codes)
+                for codes in on_map
+                if len(made & codes) >= max(min(len(made), len(codes)) / 2, len(alone & codes) + 1)
+            ]
             # A national file's summary level or division may happen to be one state's code; its states tell more apart.
             if (merit := (max(hits, default=0), len(made), vocabulary.PARENT.spell(parent))) > best and merit[0] > 1:
                 best, chosen = merit, (parent, child, digits)

@@ -1,6 +1,6 @@
 """Each row's region, and an account of the rows that have none."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,9 @@ import pandas as pd
 from arealis.arrays import Bools, Floats, Ints
 from arealis.diagnostics import Diagnostics
 from arealis.intake import vocabulary
-from arealis.intake.ids import bare_name, match_ids, near_matches, plain_id
+from arealis.intake.ids import bare_name, match_ids, names_a_part, near_matches, plain_id
 from arealis.intake.joining.keys import Key
+from arealis.intake.maps import built_in
 from arealis.intake.maps.atlas import Atlas
 from arealis.intake.questions import MendableError
 from arealis.intake.tables import totals
@@ -29,6 +30,7 @@ class Unmatched:
     name: str
     rows: int
     near: list[str]
+    near_labels: list[str] = field(default_factory=list)  # each with its name
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Joined:
     regions: Ints  # positions in the atlas
     pieces: Ints  # 0, or a number for each further id that map.matches adds to a region
     is_total: Bools  # of its region, as `Adams County total` is
+    weights: Floats  # some amount of each row, by which totals show
     unmatched: list[Unmatched]
 
 
@@ -49,6 +52,7 @@ def join_rows(table: Table, key: Key, atlas: Atlas, given: dict[str, str], findi
     owners = atlas.regions_by(key.map_column)
     found = [owners.get(key.matches.get(text, ""), set()) if text else set() for text in texts]
     own = np.array([min(regions) if len(regions) == 1 else -1 for regions in found])
+    own[_cities_in_states(texts, key, atlas)] = -1
     weights = _weights(table, key)
     totalled = _regions_totalled(ids, own, weights, key, atlas, findings)
     own = np.maximum(own, totalled)
@@ -72,7 +76,16 @@ def join_rows(table: Table, key: Key, atlas: Atlas, given: dict[str, str], findi
     if not joined.all():
         strays = _Strays(table, key, ids, regions, name_column)
         table, unmatched = strays.left_out(weights, found, atlas, findings)
-    return Joined(table, regions[joined], pieces[joined], is_total[joined], unmatched)
+    return Joined(table, regions[joined], pieces[joined], is_total[joined], weights[joined], unmatched)
+
+
+def _cities_in_states(texts: list[str], key: Key, atlas: Atlas) -> list[int]:
+    """Kansas City is not Kansas, though the table has no other row for that."""
+    loose = [
+        at for at, text in enumerate(texts) if names_a_part(text) and not names_a_part(key.matches.get(text, text))
+    ]
+    is_rare = 0 < len(loose) < len(key.matches) / 2
+    return loose if is_rare and np.mean([built_in.names_a_state(name) for name in atlas.names[:60]]) > 0.8 else []
 
 
 def _namesakes(table: Table, codes: Ints, regions: Ints) -> Bools:
@@ -109,10 +122,17 @@ def _weights(table: Table, key: Key) -> Floats:
 
 
 def _region_named(target: str, atlas: Atlas) -> int:
+    if not target:
+        return -1
     for known in (atlas.ids, atlas.names):
         if len(regions := [at for at, text in enumerate(known) if plain_id(text) == plain_id(target)]) == 1:
             return regions[0]
-    raise MendableError(f"map.matches names '{target}', which is not a region's id on the map.", "map.matches")
+    near = near_matches(target, dict(zip(atlas.names, atlas.labels, strict=True)))[:3]
+    raise MendableError(
+        f"map.matches names '{target}', which is not a region's id on the map."
+        + (f" Near it: {listed(near)}." if near else ""),
+        "map.matches",
+    )
 
 
 def _regions_totalled(ids: Levels, own: Ints, weights: Floats, key: Key, atlas: Atlas, findings: Diagnostics) -> Ints:
@@ -152,6 +172,14 @@ def _named_as_totals(table: Table, key_column: str) -> Bools:
     return found
 
 
+def _lies_above(text: str, name: str, has_events: bool, atlas: Atlas) -> bool:
+    """Whether it names a country or a state, and the map's regions are of a lower level."""
+    kinds = [built_in.names_a_country, built_in.names_a_state][: 1 + has_events]
+    return len(atlas.ids) > 2 and any(
+        (kind(text) or kind(name)) and np.mean([kind(own) for own in atlas.names[:60]]) < 0.5 for kind in kinds
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class _Strays:
     """The rows with no region: totals, notes, and places that are not on the map."""
@@ -173,11 +201,16 @@ class _Strays:
         with_values, labels = self._with_values(), texts.tolist()
         by_name, by_key = self._free_regions(atlas)
         notes, unmatched = [], list[Unmatched]()
+        sums = np.bincount(codes, weights, len(texts))
+        holds_all = sums >= 0.9 * weights[~stray].sum()
         for level, name, count in zip(levels.tolist(), names, rows.tolist(), strict=True):
             text = labels[level]
             name = name if name != text else ""
             labels[level] = f"{name} ({text})" if name else text or f"no '{self.key.column}'"
             is_total[level] |= totals.is_total(text) or bool(totals.place_totalled(name)) or name.lower() == "total"
+            is_total[level] |= bool(totals.UNION.fullmatch(text)) or (
+                holds_all[level] and len(levels) < _MOST_SEARCHED and _lies_above(text, name, sums[level] > 0, atlas)
+            )
             if is_total[level]:
                 continue
             if level not in with_values and not candidates[level] and (len(text) > 40 or not text or count == 1):
@@ -191,13 +224,13 @@ class _Strays:
                 near = [atlas.ids[at] for at in sorted(candidates[level])]
                 if len(unmatched) < _MOST_SEARCHED and not near:
                     near = list(dict.fromkeys(near_matches(name or text, by_name) + near_matches(text, by_key)))[:3]
-                unmatched.append(Unmatched(text, name, count, near))
+                unmatched.append(Unmatched(text, name, count, near, [atlas.labels[atlas.ids.index(at)] for at in near]))
         if summing := [labels[level] for level in levels if is_total[level]]:
             findings.info("totals", f"Rows that are totals, or parts of regions, were left out: {quoted(summing, 12)}.")
         if notes:
             findings.info("notes", f"Rows with no region and no number were left out: {quoted(notes, 4)}.")
         if unmatched:
-            _report(unmatched, table.source, atlas, findings)
+            _report(unmatched, table.source, findings)
         named, twice = pd.Series(labels, dtype="str"), stray & is_total[codes]
         table = table.without(twice, "total", Levels(codes, named))
         return table.without(stray[~twice], "unmatched", Levels(codes[~twice], named)), unmatched
@@ -260,11 +293,10 @@ def _name_column(table: Table, key: Key) -> str | None:
     return max((c for c in sizes if sizes[c] > 0.8 * most), key=vocabulary.NAME.within, default=None)
 
 
-def _report(unmatched: list[Unmatched], source: str, atlas: Atlas, findings: Diagnostics) -> None:
-    labels = dict(zip(atlas.ids, atlas.labels, strict=True))
+def _report(unmatched: list[Unmatched], source: str, findings: Diagnostics) -> None:
     described = [
         shortened(f"{item.name} ({item.id})" if item.name else item.id)
-        + (f" [near: {' or '.join(labels[near] for near in item.near)}]" if item.near else "")
+        + (f" [near: {' or '.join(item.near_labels)}]" if item.near else "")
         for item in unmatched
     ]
     findings.warn(

@@ -1,5 +1,8 @@
 """From a file's sheets to the one table that can be joined to the map: long, filtered, and with its key."""
 
+import re
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -18,7 +21,7 @@ from arealis.intake.tables.marks import means_missing
 from arealis.intake.tables.sources import with_packed_column_split
 from arealis.intake.tables.table import Table
 from arealis.intake.tables.totals import is_total, without_marked_totals
-from arealis.intake.tables.wide import lengthen_periods, lengthen_regions
+from arealis.intake.tables.wide import Stems, lengthen_periods, lengthen_regions
 from arealis.intake.tables.wide_strata import lengthen_strata
 from arealis.intake.tables.workbooks import Sheets
 from arealis.intake.wording import counted, quoted
@@ -28,6 +31,7 @@ from arealis.spec import Spec
 _PREVIEW_ROWS = 20
 _MOST_CATEGORIES = 100
 _MOST_COLUMNS = 300
+_MOST_STEMS = 12
 
 
 def joinable_table(
@@ -91,7 +95,9 @@ def _lengthened(
     table: Table, attributes: Table, spec: IntakeSpec, measure: vocabulary.Words, findings: Diagnostics
 ) -> Table:
     if regions := _columns_named_after_regions(table, attributes):
-        return lengthen_regions(table, regions, findings)
+        return lengthen_regions(table, {"value": dict(zip(regions, regions, strict=True))}, findings)
+    if stems := _measures_named_after_regions(table, attributes):
+        return lengthen_regions(table, stems, findings)
     for column in table.columns[:3]:
         if could_identify(table, column) and vocabulary.names_a_place(column):
             table = fill_down(table, column, findings)
@@ -127,16 +133,50 @@ def _narrowed(table: Table, spec: IntakeSpec, findings: Diagnostics) -> Table:
 def _columns_named_after_regions(table: Table, attributes: Table) -> list[str]:
     """All columns of values, if most are named as the map's regions are."""
     names = [column for column in table.columns[1:] if not vocabulary.names_a_period(column) and not is_total(column)]
+    matched = _name_the_regions(names, attributes, vocabulary.names_a_period(table.columns[0]))
+    return [name for name in names if name in matched or not _describes_rows(table, name)] if matched else []
+
+
+def _name_the_regions(names: list[str], attributes: Table, rows_are_periods: bool) -> Collection[str]:
+    """Those that are the map's, if most are."""
     terms = search_terms(names)
     for column in attributes.columns if len(names) > 2 else ():
         if could_identify(attributes, column) and not terms.isdisjoint(search_terms(values_of(attributes, column))):
             keys = values_of(attributes, column)
             matched = match_ids(names, keys)
-            # Short numbers could as well be years or months, unless the rows are the periods.
-            telling = vocabulary.names_a_period(table.columns[0]) or not all(map(_is_short_number, matched))
+            # Short numbers could as well be years or months.
+            telling = rows_are_periods or not all(map(_is_short_number, matched))
             if telling and len(matched) > max(2, min(len(names), len(keys)) / 2, len(names) / 10):
-                return [name for name in names if name in matched or not _describes_rows(table, name)]
-    return []
+                return matched
+    return ()
+
+
+def _measures_named_after_regions(table: Table, attributes: Table) -> Stems:
+    """Columns such as `cases_39001` or `Adams deaths`, in a table whose rows are periods."""
+    if not any(map(vocabulary.names_a_period, table.columns[:3])) or any(
+        map(vocabulary.names_a_place, table.columns[:3])
+    ):
+        return {}
+    stems: Stems = defaultdict(dict)
+    for column in table.columns:
+        for gap in re.finditer(r"[\s_.:(),-]+", column.rstrip(")")):
+            before, after = column[: gap.start()], column[gap.end() :].rstrip(")")
+            stems[before][after] = stems[after][before] = column
+    likely = sorted((stem for stem in stems if len(stems[stem]) > 2), key=lambda stem: -len(stems[stem]))[:_MOST_STEMS]
+    found = {
+        stem: stems[stem]
+        for stem in likely
+        if not vocabulary.names_a_stratum(stem) and not vocabulary.names_a_period(stem)
+        if _name_the_regions(list(stems[stem]), attributes, rows_are_periods=True)
+    }
+    # `case_count_39001` also parts after `case`, into labels that hold the code.
+    return {
+        stem: own
+        for stem, own in found.items()
+        if not any(
+            stem != other and stem in other and set(own.values()) == set(found[other].values()) for other in found
+        )
+    }
 
 
 def _describes_rows(table: Table, column: str) -> bool:

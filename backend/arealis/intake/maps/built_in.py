@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from arealis.examples import FOLDER
+from arealis.intake.ids import plain_id
 from arealis.intake.maps.map_files import Features
 from arealis.intake.questions import MendableError
 from arealis.intake.tables.table import Table, table_of_frame
@@ -44,6 +45,21 @@ def _all_places() -> pd.DataFrame:
 def state_names() -> dict[str, str]:
     """By postal code."""
     return dict(zip(places("us-states")["letters"], places("us-states")["name"], strict=True))
+
+
+@cache
+def _called(name: str) -> frozenset[str]:
+    texts = places(name)[["id", "letters", "names"]].to_numpy().ravel()
+    return frozenset(plain_id(text) for own in texts for text in own.split("|") if not text.isdecimal()) - {""}
+
+
+def names_a_country(text: str) -> bool:
+    return plain_id(text) in _called("countries")
+
+
+def names_a_state(text: str) -> bool:
+    """Or a province, of any country that is built in."""
+    return any(plain_id(text) in _called(name) for name in TITLES if name != "countries" and COUNTIES not in name)
 
 
 def is_known(name: str) -> bool:

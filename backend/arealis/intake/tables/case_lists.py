@@ -1,9 +1,11 @@
 """Lists with a row for each case: how they are recognised, and what of them is never read."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
+from arealis.arrays import Ints
 from arealis.diagnostics import Diagnostics
 from arealis.intake import vocabulary
 from arealis.intake.ids import search_terms
@@ -11,7 +13,7 @@ from arealis.intake.limits import MOST_DISEASES
 from arealis.intake.questions import MendableError
 from arealis.intake.tables.labels import could_identify, values_of
 from arealis.intake.tables.numbers import rough_numbers
-from arealis.intake.tables.table import Table
+from arealis.intake.tables.table import Table, distinct_count
 from arealis.intake.times.periods import looks_like_a_period
 from arealis.intake.wording import quoted
 from arealis.intake_spec import Columns, IntakeSpec
@@ -57,6 +59,21 @@ def names_people(table: Table, named: Columns) -> bool:
     return personal and not named.outcome and not is_wide and not amounts(table)
 
 
+def is_tabulated(table: Table, cells: Ints, dividing: Iterable[str]) -> bool:
+    """Whether regions and periods have several rows each, in a pattern too regular for single cases."""
+    sizes = np.bincount(np.unique(cells, return_counts=True)[1])
+    if len(table) < 20 or len(table) < 1.8 * sizes.sum():
+        return False
+    is_even = sizes.sum() >= 6 and sizes.max() >= 0.9 * sizes.sum()
+    return bool(is_even or distinct_count(cells, *(table.levels(name).codes for name in dividing)) == len(table))
+
+
+def _unnamed_counts(table: Table) -> list[str]:
+    """Columns with no name whose numbers are small and mostly 1, as the cases of a place and day are."""
+    unnamed = {name: rough_numbers(table, name) for name in table.columns[:10] if name.startswith("Column ")}
+    return [name for name, own in unnamed.items() if (own % 1 == 0).all() and np.median(own) <= 5 and own.max() > 1]
+
+
 def anonymous(table: Table, attributes: Table, spec: IntakeSpec, findings: Diagnostics) -> Table:
     """With only the columns that can say where, when and in which group. The rest may identify someone."""
     named = {name.casefold() for name in spec.named_columns}
@@ -88,7 +105,7 @@ def anonymous(table: Table, attributes: Table, spec: IntakeSpec, findings: Diagn
         )
 
     if not spec.columns.outcome and (
-        counts := [column for column in amounts(table) if vocabulary.COUNT.within(column)]
+        counts := [column for column in amounts(table) if vocabulary.COUNT.within(column)] or _unnamed_counts(table)
     ):
         findings.warn(
             "rows_counted",

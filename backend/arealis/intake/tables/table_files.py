@@ -20,7 +20,20 @@ from arealis.intake.tables.table import Table, table_of_frame
 from arealis.intake.tables.workbooks import Sheets, workbook_sheets
 from arealis.intake_spec import TableOptions
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".parquet", ".sas7bdat", ".xpt", ".dta")
+TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".cas",
+    ".pop",
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".parquet",
+    ".sas7bdat",
+    ".xpt",
+    ".dta",
+)
 PARQUET = b"PAR1"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _SAS = b"\xc2\xea\x81\x60"

@@ -17,9 +17,10 @@ from arealis.intake.wording import counted
 _WORD = r"(?:sub[ -]?)?(?:total|totals|totale|totales|totaux|totais|totali|insgesamt|gesamt|summe|zusammen)"
 _TOTAL = re.compile(
     rf"(.* )?{_WORD}( .*)?|(all|both|todos|todas|tous|toutes|tutti|tutte|alle|ambos|ensemble|overall)( .*)?"
-    r"|tot|sum|statewide|nationwide|national|persons|people|gesamtergebnis|zwischensumme"
+    r"|tot|sum|citywide|countywide|statewide|nationwide|national|persons|people|gesamtergebnis|zwischensumme"
 )
 _TOTAL_OF = re.compile(rf"(?i)(.*?\w\.?)[\s,:(-]+(?:{_WORD}|all|overall)\)?|{_WORD}[\s,:-]+(?:(?:for|of|de) )?(\w.*)")
+UNION = re.compile(r"(?i)(EU|EA|EEA|EFTA|OECD)([ _-]?\d.*)?|(european union|euro area|world)\b.*")
 _EVERYONE = ("t", "_t", "tt", "mf", "btsx")
 
 

@@ -159,9 +159,14 @@ def _melt_periods(
     return long
 
 
-def lengthen_regions(table: Table, columns: list[str], findings: Diagnostics) -> Table:
-    """The table with one row a region, where `columns` are named after regions."""
-    return _melt(table, "region", columns, {"value": list(columns)}, set(columns), findings)
+def lengthen_regions(table: Table, stems: Stems, findings: Diagnostics) -> Table:
+    """The table with one row a region. `stems` holds each measure's column for each region."""
+    main = max(stems, key=lambda stem: (vocabulary.COUNT.within(stem), len(stems[stem])))
+    labels = list(stems[main])
+    values: Columns = {stem: [own.get(label) for label in labels] for stem, own in {main: {}, **stems}.items()}
+    return _melt(
+        table, "region", labels, values, {column for own in stems.values() for column in own.values()}, findings
+    )
 
 
 def _melt(table: Table, kind: str, labels: list[str], values: Columns, spent: set[str], findings: Diagnostics) -> Table:

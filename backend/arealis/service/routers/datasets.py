@@ -9,7 +9,7 @@ from sqlalchemy import func, select
 from arealis.errors import InputError
 from arealis.examples import EXAMPLES
 from arealis.models import recommend
-from arealis.service import trash
+from arealis.service import audit, trash
 from arealis.service.access import Me, OwnDataset, ReadableDataset, TheStore, owned, readable, visible_to
 from arealis.service.changes import delete_datasets, put_aside, rename_or_share
 from arealis.service.datasets import StoredDataset, Uploads, add_populations, create_dataset
@@ -138,6 +138,22 @@ def put_populations(dataset: OwnDataset, populations: UploadFile, store: TheStor
     )
     check = Check.from_reading(changed.reading_or_question(), changed.complete())
     return NewDataset(**dict(_describe(store, changed.record, me)) | dict(check))
+
+
+@router.delete("/datasets/{dataset_id}/populations")
+def remove_populations(dataset: OwnDataset, store: TheStore, me: Me) -> Dataset:
+    """Do without the table of populations. Fits already made do not change."""
+    if "populations" not in dataset.files:
+        raise HTTPException(404, "This data set has no table of populations.")
+    with store.transaction() as session:
+        record = session.get_one(DatasetRecord, dataset.id)
+        audit.record(session, me.name, "deleted", record, f"the populations in {record.files['populations'][0]}")
+        record.files, record.spec = (
+            {key: value for key, value in own.items() if key != "populations"} for own in (record.files, record.spec)
+        )
+        session.flush()
+        session.refresh(record)
+    return _describe(store, record, me)
 
 
 @router.delete("/datasets/{dataset_id}", status_code=204)

@@ -1,6 +1,6 @@
 """Fits: submitting, following, cancelling, sharing and deleting them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, BackgroundTasks, File, Form, Header, HTTPException, Response, UploadFile
 from pydantic import Field
@@ -32,6 +32,7 @@ from arealis.service.stored_fits import StoredFit
 from arealis.service.submission import submit
 from arealis.service.updates import update
 from arealis.spec import Spec
+from arealis.views.withheld import data_findings
 
 router = APIRouter(tags=["fits"])
 
@@ -163,6 +164,13 @@ def delete_fit(fit_id: str, store: TheStore, me: Me, undoable: Undoable = False)
 @router.get("/fits/{fit_id}/shapes", response_class=GeoJSONResponse)
 def fit_shapes(fit: VisibleFit, store: TheStore) -> Response:
     return GeoJSONResponse(StoredFit(store, fit).shapes_file.read_bytes())
+
+
+@router.get("/fits/{fit_id}/plan")
+def fit_plan(fit: VisibleFit, store: TheStore) -> dict[str, Any]:
+    """How this fit's files were read: each decision with its reason, and the spec that repeats them."""
+    found = StoredFit(store, fit)
+    return found.plan | {"decisions": data_findings(found.withhold_below, found.plan["decisions"])}
 
 
 @router.get("/fits/{fit_id}/groups")

@@ -1,5 +1,6 @@
 """Errors whose messages are written for the analyst."""
 
+import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -26,6 +27,7 @@ _PROBLEMS = {
     "int_parsing_size": "is too large",
 }
 _MOST_FAULTS = 10
+FAULTS_HEADER = "Arealis-Faults"
 
 
 def _problem(fault: Mapping[str, Any]) -> str:
@@ -43,6 +45,10 @@ class InvalidError(InputError):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (str(self), self.faults)
+
+    def in_brief(self) -> str:
+        """As JSON that is short enough for a header."""
+        return json.dumps({key[:80]: problem[:120] for key, problem in list(self.faults.items())[:3]})
 
     @classmethod
     def of(cls, source: str, found: Iterable[Mapping[str, Any]]) -> "InvalidError":

@@ -1,12 +1,13 @@
 """The dashboard's only source of data: the REST API, called in process with the visitor's own credentials."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
 import httpx
 from starlette.types import ASGIApp
 
-from arealis.errors import InputError, InvalidError
+from arealis.errors import FAULTS_HEADER, InputError, InvalidError
 from arealis_dashboard.labels import faults_in_words
 
 Json = dict[str, Any]
@@ -21,10 +22,9 @@ class RefusedValueError(RefusedError, InvalidError):
 
 
 def _refusal(response: httpx.Response) -> RefusedError:
-    error: Json = response.json()["error"] if response.is_error else {"message": "There is no such page."}
-    if faults := error.get("faults"):
+    if faults := json.loads(response.headers.get(FAULTS_HEADER, "{}")):
         return RefusedValueError(faults_in_words(faults), faults)
-    return RefusedError(error["message"])
+    return RefusedError(response.json()["error"]["message"] if response.is_error else "There is no such page.")
 
 
 class Api:

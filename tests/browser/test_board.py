@@ -10,7 +10,7 @@ def test_the_example_opens_on_a_board_whose_outbreak_can_be_marked(user):
     user.check_accessibility()
     user.check_layout()
     user.click("Measles")
-    user.sees("Nowcast for the Bay Area")
+    user.sees("Nowcast for the whole map")
     user.page.get_by_label("Note").fill("<i>One school</i>")
     user.press("Under investigation")
     user.sees("<i>One school</i>")

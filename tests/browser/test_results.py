@@ -130,7 +130,7 @@ def test_the_whole_maps_curve_follows_the_slider_and_clicks_pick_a_group(user, t
     }
     user.page.locator("input[name=lookup]").set_input_files(lookup)
     user.page.get_by_role("button", name="Use these groups").click()
-    user.sees("In no group, and left out: 6 regions")
+    user.sees("In no group: Area 03, Area 04")
     user.enter("Months in a span", 5)
     assert user.hover("02")[1] == "district: <b>W"
     rows = user.download("pooled.csv").path().read_text(encoding="utf-8-sig").splitlines()

@@ -62,11 +62,15 @@ class Compose:
         command = ["sh", "-c", *words] if form == "CMD-SHELL" else words
         return subprocess.run(command, env=self.environment(service), capture_output=True).returncode == 0
 
+    def command(self, service):
+        return [self._local(word, service) for word in self.services[service]["command"]]
+
     def start(self, service, container=None, arguments=(), env=None, **options):
         """Each container has a home of its own, as on separate machines."""
-        command = [self._local(word, service) for word in self.services[service]["command"]]
         log = self.folder / f"{container or service}.log"
-        process = Process([*command, *arguments], self.environment(service, container) | (env or {}), log, **options)
+        process = Process(
+            [*self.command(service), *arguments], self.environment(service, container) | (env or {}), log, **options
+        )
         self.processes.append(process.start())
         return process
 

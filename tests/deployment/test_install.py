@@ -22,6 +22,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
 
+from arealis.examples import EXAMPLES
 from arealis.models.importance import leave_one_out
 from tests.servers import Server, environment
 from tests.tiny_study import BRIEF
@@ -146,7 +147,8 @@ def test_dash_has_a_ceiling_since_we_call_a_private_function():
 
 @pytest.mark.parametrize("folder", sorted(path.name for path in ROOT.glob("data/*") if path.is_dir()))
 def test_every_data_set_has_its_licence_named(folder):
-    assert list(ROOT.glob(f"data/{folder}/LICENSE*"))
+    is_our_own = [path.name for path in ROOT.glob(f"data/{folder}/*")] == ["table.csv"] and EXAMPLES[folder].simulated
+    assert is_our_own or list(ROOT.glob(f"data/{folder}/LICENSE*"))
     for page in ("README.md", "data/README.md"):
         assert f"| `{folder}` |" in (ROOT / page).read_text(encoding="utf-8"), f"{page} needs a row for it."
 

@@ -75,7 +75,7 @@ def test_a_killed_workers_fit_is_resumed_by_the_other(deployment, s3, dataset):
 def test_a_worker_killed_in_the_middle_of_a_board_loses_no_disease(deployment):
     client, table = deployment.client, diseases()
     many = pd.concat(table.assign(disease=table["disease"] + str(copy)) for copy in range(2))
-    board = client.post("/boards", json={"dataset": upload(client, many.to_csv(index=False))}).json()
+    board = client.post("/boards", json={"dataset": upload(client, many.to_csv(index=False))}).raise_for_status().json()
     fits = [own["fit"] for own in board["diseases"]]
 
     def at_work_on_signals():

@@ -20,7 +20,7 @@ LACKS = {
     | ONLY_HCAR
     | NO_VAR
     | NO_COVARIATES
-    | {"change None", "forecast None", "outliers signals"},
+    | {"change None", "disease None", "forecast None", "outliers signals"},
     "var": NOT_FOR_COUNTS | ONLY_HCAR | {"effects slopes"},
     "regression": NOT_FOR_COUNTS | ONLY_HCAR | NO_VAR | NO_COVARIATES | {"outliers outliers"},
 }

@@ -1,5 +1,6 @@
 """Several diseases in one table: in a column, or a column each. They are never added together unasked."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -18,7 +19,7 @@ from arealis.intake.counts.tabulation import OtherFiles
 from arealis.intake.limits import MOST_DISEASES
 from arealis.intake.questions import MendableError, require_column
 from arealis.intake.result import Intake
-from arealis.intake.tables.labels import is_text, values_of
+from arealis.intake.tables.labels import values_of
 from arealis.intake.tables.numbers import rough_numbers
 from arealis.intake.tables.sources import Source
 from arealis.intake.tables.table import distinct_count
@@ -36,8 +37,10 @@ def _column_of_diseases(rows: Rows, spec: Spec) -> str | None:
     for column in table.columns:
         if column in {*rows.spent, *(named.strata or ()), named.outcome} or column in table.melted:
             continue
-        if not 1 < len(values := values_of(table, column)) <= MOST_DISEASES or not is_text(values):
+        if not 1 < len(values := values_of(table, column)) <= MOST_DISEASES:
             continue
+        if is_list and sum(bool(re.search(r"[^\W\d]{3}", text)) for text in values) <= len(values) / 2:
+            continue  # codes such as J45.0 and J45.9 may be one disease
         # In a list of cases, an outcome is whether the patient recovered.
         is_named = vocabulary.DISEASE.within(column) and not (is_list and vocabulary.OUTCOME.within(column))
         if not (is_named or sum(map(vocabulary.DISEASE_NAMES.within, values)) > max(len(values) / 3, 1)):

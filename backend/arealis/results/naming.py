@@ -28,7 +28,8 @@ def counted(panel: Panel, spec: Spec) -> str:
         for column, values in spec.table.filter.items()
         if len(values) == 1 and (vocabulary.DISEASE.within(column) or column == spec.columns.disease)
     ]
-    return " ".join([*(kind.replace("_", " ") for kind in kinds[:1]), name])
+    rest = re.sub(r"^(?:(?:simulated|confirmed|probable|suspected|reported|notified|new) )+", "", name)
+    return name.removesuffix(rest) + " ".join([*(kind.replace("_", " ") for kind in kinds[:1]), rest])
 
 
 def place(panel: Panel, spec: Spec) -> str:

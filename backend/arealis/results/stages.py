@@ -41,6 +41,7 @@ class Stages:
         (folder / SUMMARY_FILE).unlink(missing_ok=True)
         written = json.loads(path.read_text(encoding="utf-8")) if (path := folder / STAGES_FILE).exists() else {}
         if written.get("owner") == self._owner:
+            (folder / "tables").mkdir(exist_ok=True)  # a copy through the storage has no empty folders
             self.summary = FitSummary.model_validate(written["summary"])
             self.ready: list[Stage] = list(filter(self._is_whole, written["ready"]))
         else:

@@ -12,7 +12,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm.exc import StaleDataError
 from starlette.exceptions import HTTPException
 
-from arealis.errors import InputError, InvalidError, NotReadyError, UnavailableError
+from arealis.errors import FAULTS_HEADER, InputError, InvalidError, NotReadyError, UnavailableError
 from arealis.service.storage import StorageError, is_disk_full
 
 _CODES = {
@@ -32,10 +32,8 @@ _CODES = {
 log = logging.getLogger(__name__)
 
 
-def refusal(
-    status: int, message: str, *, code: str | None = None, headers: dict[str, str] | None = None, **more: Any
-) -> Response:
-    error = {"code": code or _CODES.get(status) or HTTPStatus(status).name.lower(), "message": message, **more}
+def refusal(status: int, message: str, *, code: str | None = None, headers: dict[str, str] | None = None) -> Response:
+    error = {"code": code or _CODES.get(status) or HTTPStatus(status).name.lower(), "message": message}
     challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
     return Response(json.dumps({"error": error}), status, challenge | (headers or {}), "application/json")
 
@@ -52,7 +50,7 @@ def refusal_for(error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = _invalid(error)
     if isinstance(error, InvalidError):
-        return refusal(422, str(error), faults=error.faults)
+        return refusal(422, str(error), headers={FAULTS_HEADER: error.in_brief()})
     if isinstance(error, UnavailableError):
         return refusal(404, str(error), code="unavailable")
     if isinstance(error, NotReadyError):

@@ -32,7 +32,6 @@ class Answer(BaseModel):
 class Problem(Answer):
     code: str
     message: str
-    faults: dict[str, str] = Field({}, description="Of values that were refused: what is wrong at each dotted key.")
 
 
 class Refusal(Answer):

@@ -151,7 +151,7 @@ def region_chart(study: Study, state: ViewState) -> Chart:
         title=f"Forecast for {study.names[region]}",
         subtitle="Median and 95% band" + ". The level line is the threshold" * has_line,
         x=parts.time_axis(timeline),
-        y=Axis(title=study.panel.outcome_name, reference=line if has_line else None),
+        y=Axis(title=study.outcome_title, reference=line if has_line else None),
         series=[observed, parts.band("Forecast", scales.FIRST, timeline.times[shown:], list(band), choice.periods)],
         height=200,
     )

@@ -107,7 +107,7 @@ def nowcast_chart(study: Study, state: ViewState) -> Chart:
         title=f"Nowcast for {study.names[study.region_index(state.region)] if state.region else study.facts.place}",
         subtitle="With its 95% band",
         x=parts.time_axis(panel.timeline, shown),
-        y=Axis(title=panel.outcome_name, reference=0),
+        y=Axis(title=study.outcome_title, reference=0),
         series=[
             *series(study, state.region),
             Series(label="Reported", style="points", colour=scales.INK, x=x, y=y, hover=hover),

@@ -59,7 +59,7 @@ def curve(study: Study, event: Event, region: str | None) -> Chart:
         title=f"{noun(study).capitalize()}: {study.places(event.counted)}",
         subtitle=f"Shaded: {study.when(event)}",
         x=parts.time_axis(timeline, shown),
-        y=Axis(title=study.panel.outcome_name),
+        y=Axis(title=study.outcome_title),
         series=[
             *_against_usual(study, rows, shown),
             *(nowcasts.series(study, event.lead["region"]) if len(rows) == 1 and event.ongoing else []),
@@ -83,7 +83,7 @@ def usual_chart(study: Study, state: ViewState) -> Chart:
         title=f"Against the usual level in {study.names[row] if state.region else study.facts.place}",
         subtitle="One period in 1,000 passes the threshold by chance" + (f". Shaded: {noun(study)}" if spans else ""),
         x=parts.time_axis(timeline),
-        y=Axis(title=study.panel.outcome_name),
+        y=Axis(title=study.outcome_title),
         series=[*_against_usual(study, [row], slice(None)), *nowcasts.series(study, state.region)],
         shaded=[parts.shading(timeline, span, scales.BLUE_RED[6]) for span in spans],
     )

@@ -193,7 +193,7 @@ def _data_chart(study: Study, state: ViewState, which: int) -> Chart:
         + (f". Not drawn: {wording.counted(hidden, 'suppressed count')}" if hidden else "")
         + ". The forecast's band runs off the top" * runs_off,
         x=parts.time_axis(_extended(study, horizon)),
-        y=Axis(title=panel.outcome_name, limits=(-room / 50, room) if runs_off else None),
+        y=Axis(title=study.outcome_title, limits=(-room / 50, room) if runs_off else None),
         series=[
             parts.band("Fitted", colour, panel.timeline.times, fitted, study.periods),
             *forecast,

@@ -71,7 +71,7 @@ def chart(study: Study, event: Event, region: str | None) -> Chart:
         subtitle=f"Shaded: {study.when(event)}"
         + (f". Not drawn: {wording.counted(hidden, 'suppressed count')}" if hidden else ""),
         x=parts.time_axis(panel.timeline, shown),
-        y=Axis(title=panel.outcome_name),
+        y=Axis(title=study.outcome_title),
         series=[
             Series(label="Predicted", style="line", colour=scales.FIRST, x=x, y=parts.numbers(predicted[shown])),
             Series(

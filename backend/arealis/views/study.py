@@ -12,6 +12,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from arealis import wording
 from arealis.arrays import Floats
 from arealis.errors import InputError
 from arealis.examples import EXAMPLES
@@ -22,6 +23,7 @@ from arealis.results.events import Event
 from arealis.results.findings import Facts
 from arealis.results.findings.events import when
 from arealis.results.groups import period_range
+from arealis.results.naming import counted
 from arealis.views import naming
 from arealis.views.document import Control
 from arealis.views.outline import Outline, outline_of
@@ -110,6 +112,10 @@ class Study(Subject):
     @cached_property
     def facts(self) -> Facts:
         return Facts(self.results)
+
+    @cached_property
+    def outcome_title(self) -> str:
+        return wording.sentence(counted(self.panel, self.spec))
 
     def events(self) -> list[Event]:
         return self.facts.events

@@ -17,6 +17,7 @@ from arealis.results.record import TABLES
 from arealis.results.store import Results
 from arealis.season import PERIODS_A_YEAR
 from arealis.spec import Spec
+from arealis.surveillance.outbreaks.course import YEARS_FOR_A_SEASON
 from arealis.timeline import Timeline
 
 BOARD_TABLES = ("board", "outbreaks", "signals", "nowcast")
@@ -100,6 +101,18 @@ class Digest:
     def outbreaks(self) -> list[Event]:
         return events_in("outbreak", self.tables["outbreaks"]) if "outbreaks" in self.tables else []
 
+    @property
+    def lacks_a_season(self) -> bool:
+        year = PERIODS_A_YEAR.get(self.timeline.frequency, 1)
+        return year > 1 and self.timeline.times[-1] + 1 < YEARS_FOR_A_SEASON * year
+
+    @property
+    def is_rising(self) -> bool:
+        """Whether the last two counts are at least twice those of three periods before, and beyond chance."""
+        counts = self.curve[0][: self.timeline.labels.index(self.latest["period"]) + 1]
+        now, before = counts[-2:].sum(), counts[-5:-3].sum()
+        return bool(len(counts) >= 5 and now >= 2 * before and now - before > 5 * np.sqrt(now + before))
+
     @cached_property
     def changes(self) -> dict[int, str]:
         """By number, what an update did to each outbreak. One that takes in another region has not begun again."""
@@ -173,6 +186,7 @@ class Board:
             return (
                 STATUSES.index(self.status(own)),
                 -max(map(urgency, own.ongoing), default=0),
+                not (own.digest and own.digest.is_rising),
                 -float(curve[0] / curve[1]),
             )
 

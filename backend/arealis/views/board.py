@@ -69,15 +69,19 @@ def _state(board: Board, subject: Subject, disease: Watched) -> str:
         return f"Failed, which is no all-clear. {disease.problem}" if disease.problem else "Not ready yet"
     if status == "outbreak":
         first, *rest = disease.ongoing
-        return f"Outbreak in {_where(subject, first)}" + (
-            f"; and {wording.counted(len(rest), 'other')}" if rest else ""
+        return (
+            f"Outbreak in {_where(subject, first)}"
+            + (f"; and {wording.counted(len(rest), 'other')}" if rest else "")
+            + ". With so short a history, it may be the usual season" * (first.is_whole_map and digest.lacks_a_season)
         )
     return {
         "new": f"First reported in {_period(digest, digest.timeline.labels[0])}, so its usual level is not known",
         "above threshold": "Above its threshold, but no outbreak yet",
         "not reported": f"Not reported since {_period(digest, digest.latest['period'])}",
         "not sought": "Outbreaks could not be sought",
-        "none detected": "No outbreak detected",
+        "none detected": "Rising fast, but no outbreak for the time of year"
+        if digest.is_rising
+        else "No outbreak detected",
     }[status]
 
 
@@ -94,6 +98,8 @@ def _latest(board: Board, subject: Subject, digest: Digest | None) -> list[str]:
         count += " so far"
     if row["period"] != subject.panel.timeline.labels[-1]:
         count += f" in {_period(digest, row['period'])}"
+    if digest.lacks_a_season and len(digest.timeline) < len(subject.periods) / 2:
+        return [count, "Not known"]
     return [count, usual_in_words(row["usual"]) if row["usual"] >= 0 else unknown]
 
 

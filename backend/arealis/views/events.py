@@ -224,11 +224,16 @@ def side(study: Study, state: ViewState) -> list[Block]:
         blocks = [none_found(study)]
     if not event and study.has("outbreaks"):
         blocks.append(outbreaks.usual_chart(study, state).model_copy(update={"height": 200}))
-    return [*blocks, *([ranked_table(study)] if all_of(study) else []), meaning(study)]
+    listed: list[Block] = [ranked_table(study)] if all_of(study) else []
+    return [*(blocks + listed if _has_choice(state) else listed + blocks), meaning(study)]
+
+
+def _has_choice(state: ViewState) -> bool:
+    return bool(state.signal or state.outbreak or state.region)
 
 
 def below(study: Study, state: ViewState) -> list[Block]:
-    event = _chosen(study, state)
+    event = _chosen(study, state) if _has_choice(state) else None
     return [outbreaks.by_region(study, event)] if event and event.source == "outbreak" and len(event.rows) > 1 else []
 
 

@@ -81,6 +81,9 @@ def opening_map(study: Study, state: ViewState) -> tuple[Map, int | None]:
             and any(event.source == "outbreak" for event in study.events())
         ):
             return events.event_map(study, state), None
+        # An incomplete period is imprecise for a reason that the one before it does not share.
+        while period and study.is_provisional[period] and risk.imprecise(study, period).mean() > 0.5:
+            period -= 1
         if risk.imprecise(study, period).mean() > 0.5 and study.compares_regions:
             return _pooled(study, period), None
     asked = {"period": study.panel.timeline.labels[period]}

@@ -6,7 +6,7 @@ import numpy as np
 
 from arealis import wording
 from arealis.panel import Panel
-from arealis.results.naming import WHOLE_MAP, place
+from arealis.results.naming import WHOLE_MAP, counted, place
 from arealis.results.rates import is_numbered
 from arealis.spec import Spec
 
@@ -41,7 +41,8 @@ def years(panel: Panel) -> str:
 
 def subject(panel: Panel, file_stem: str, spec: Spec) -> str:
     """In the analyst's words, where the spec has them."""
-    what = wording.sentence(spec.report.counted) if spec.report.counted else _outcome(panel, file_stem)
+    is_named = spec.report.counted or counted(panel, spec) != counted(panel, Spec(family=spec.family))
+    what = wording.sentence(counted(panel, spec)) if is_named else _outcome(panel, file_stem)
     return f"{what} in {_place(panel) if (where := place(panel, spec)) == WHOLE_MAP else where}"
 
 

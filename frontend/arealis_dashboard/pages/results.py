@@ -140,7 +140,11 @@ async def _view(visit: Visit, fit: Json, can_rerun: bool) -> list[Any]:
     renderer = Renderer(address, f"/fits/{fit['id']}", dict(address.moved({"view": None}).query))
     extra: list[Any] = [html.Div(longer, className="block")] if name == "checks" and longer and not warning else []
     view = await renderer.view(visit.api, name)
-    if fit["mine"] and any(isinstance(block, Map) and block.name in ("pooled", "excess") for block in view.main):
+    if (
+        fit["mine"]
+        and name != "findings"
+        and any(isinstance(block, Map) and block.name in ("pooled", "excess") for block in view.main)
+    ):
         extra = [widgets.fold("Group by a lookup file", lookup_form(fit["id"]))]
     return [top, *laid_out(renderer, view, [*extra, *([renderer.files(view.files)] if view.files else [])])]
 

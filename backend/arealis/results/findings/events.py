@@ -150,7 +150,10 @@ def _waves(facts: Facts, waves: list[Event]) -> Finding:
     """Several epidemics of the whole map, in one finding."""
     labels, largest = facts.panel.timeline.labels, sorted(waves, key=lambda wave: -wave.excess)[:_MOST_WAVES]
     peaks = sorted((labels.index(wave.lead["peak"]), wave.lead["observed"], wave.lead["usual"]) for wave in largest)
-    each = [f"{facts.periods[at]} ({count:,.0f} against a usual {usual_in_words(usual)})" for at, count, usual in peaks]
+    each = [
+        f"{facts.periods[at]} ({count:,.0f} in all, against a usual {usual_in_words(usual)})"
+        for at, count, usual in peaks
+    ]
     by_region = (
         pd.concat([wave.regions for wave in waves]).groupby("region")["excess"].sum().sort_values(ascending=False)
     )

@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 
 from arealis.intake import read_files
+from arealis.observations import Observations
 from arealis.panel import Panel, triangle_shape
 from arealis.spec import parse_spec
 from arealis.surveillance.nowcast import nowcast_table, score, with_learnt_completeness
 from arealis.surveillance.nowcast.errors import LEVELS
 from arealis.surveillance.nowcast.triangle import as_it_stood
+from arealis.surveillance.signals import find_signals
 from benchmarks.posteriors import DATA, public_panel
 
 GERMANY = DATA / "germany_weekly_reports"
@@ -78,6 +80,16 @@ def planted(name: str) -> pd.DataFrame:
     return pd.concat([scored(with_learnt_completeness(with_planted_delays(end, rng)), end.observed, 4) for end in ends])
 
 
+def falls(name: str) -> str:
+    """Falls that signals find in the last six months, at four dates, in the complete data and with planted delays."""
+    whole, rng, counts = public_panel(name), np.random.default_rng(1), np.zeros(2, dtype=int)
+    for end in (up_to(whole, whole.shape[1] - back) for back in range(0, 36, 9)):
+        for at, panel in enumerate([end, with_learnt_completeness(with_planted_delays(end, rng))]):
+            found = find_signals(Observations(panel))["signals"].query("direction == 'down'")
+            counts[at] += (found["start"] >= end.timeline.labels[-6]).sum()
+    return f"{name}: {counts[0]} new falls in the complete data, and {counts[1]} with delays"
+
+
 def million_cases() -> str:
     rng, counties = np.random.default_rng(1), public_panel("ohio_lung_cancer").regions
     onset = np.datetime64("2021-01-04") + rng.integers(0, 1092, 10**6)
@@ -109,6 +121,7 @@ def main() -> None:
     by_delay("influenza, the season before", germany("influenza", earlier))
     for name in ("rio_asthma_monthly", "california_valley_fever"):
         by_delay(f"{name}, planted delays", planted(name))
+        print(falls(name))
     print(million_cases())
 
 

@@ -35,11 +35,11 @@ def panel_of(counts, frequency="month", people=100_000):
     )
 
 
-def surveyed(panel, folder, spec=None):
+def surveyed(panel, folder, spec=None, searched=2):
     """With signals sought only in the last two periods, which saves most of the time."""
-    keys = (spec or {}) | {"family": "negative-binomial", "report": {"signal_periods": 2}}
+    keys = (spec or {}) | {"family": "negative-binomial", "report": {"signal_periods": searched}}
     return run_surveillance(panel, parse_spec(keys), folder)
 
 
-def results_for(panel, folder, spec=None):
-    return results_of(surveyed(panel, folder, spec))
+def results_for(panel, folder, spec=None, searched=2):
+    return results_of(surveyed(panel, folder, spec, searched))

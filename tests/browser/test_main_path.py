@@ -1,9 +1,11 @@
 """From files to the three maps, through the real worker. What the page shows must be what the tables hold."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driver import numbers_in
+from tests.browser.driver import FIT_TIMEOUT, numbers_in
 from tests.shared_data import DATA, needs_shared
 
 KERN, FRESNO, IMPERIAL, ALAMEDA, KINGS, VENTURA = "06029", "06019", "06025", "06001", "06031", "06111"
@@ -60,9 +62,23 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     user.enter("Chains", 2)
     user.enter("Time limit, in seconds", 15)
     user.press("Fit the model")
-    for tab in ("Risk", "Change", "Outliers"):
-        user.click(tab)
-        expect(user.shape(KERN)).to_be_visible()
+    user.page.get_by_text(re.compile("Still to come.*held-out check")).wait_for(timeout=FIT_TIMEOUT)
+    (worker,) = (
+        child
+        for child in server.children()
+        if "arealis_worker" in child.cmdline() and child.parent().pid == server.process.pid
+    )
+    paused = [worker, *worker.children(recursive=True)]  # so that the check cannot end first
+    try:
+        for process in paused:
+            process.suspend()
+        for tab in ("Risk", "Change", "Outliers"):
+            user.click(tab)
+            expect(user.shape(KERN)).to_be_visible()
+            user.sees("Still to come")
+    finally:
+        for process in paused:
+            process.resume()
     fit = user.wait_for_results()
 
     user.click("Risk")

@@ -1,16 +1,20 @@
 """What the first screen says. The three things that matter in each real data set were read from its raw counts."""
 
 import re
+from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arealis.intake import read_files
+from arealis.intake import read_files, read_frames
 from arealis.results.findings import Facts, ranked_findings
 from arealis.results.tables.segments import joined_segments
 from arealis.spec import parse_spec
+from arealis.timeline import Timeline
 from tests.panels import panel_of, results_for
 from tests.shared_data import DATA, needs_shared
 
@@ -121,3 +125,46 @@ def test_a_straight_trend_seldom_gets_a_turn_and_its_interval_holds_the_slope():
     assert (found.groupby("series").size() > 1).mean() <= 0.1
     found = found.drop_duplicates("series", keep=False)
     assert 0.9 < ((found["lower"] < 100 * np.expm1(0.03)) & (found["upper"] > 100 * np.expm1(0.03))).mean() < 0.99
+
+
+def falls(results):
+    """Said of the latest counts, in a finding or a signal."""
+    found = [item.title for item in ranked_findings(Facts(results)) if item.is_current and item.direction == "down"]
+    return (
+        found
+        + results.table("signals")
+        .query("ongoing and direction == 'down' and (start == end or not relative)")["region"]
+        .tolist()
+    )
+
+
+@needs_shared
+@pytest.mark.parametrize("has_dates", [True, False])
+def test_influenza_on_a_thursday_did_not_fall(tmp_path, has_dates):
+    source = DATA / "germany_weekly_reports"
+    rows = pd.read_csv(source / "reports.csv").query("disease == 'influenza' and reported <= '2025-01-23'")
+    if not has_dates:
+        rows = rows.groupby(["region_id", "week_ending", "population"], as_index=False)["cases"].sum()
+    spec = parse_spec({"table": {"as_of": "2025-01-23", "absent_rows": "zero"}})
+    intake = read_frames(rows, gpd.read_file(source / "regions.geojson"), spec)
+    results = results_for(intake.panel, tmp_path, intake.spec.model_dump(), searched=52)
+    assert falls(results) == [] and (said(results)[0].startswith("Rising") or not has_dates)
+
+
+@needs_shared
+def test_us_influenza_as_first_reported_did_not_fall(tmp_path):
+    source = DATA / "us_influenza_weekly"
+    vintages = pd.read_csv(source / "as_first_reported.csv", dtype=str).query("reference_date <= '2025-02-15'")
+    older = pd.read_csv(source / "table.csv", dtype=str)[["region_id", "period", "observed"]]
+    rows = pd.concat([older[older["period"] < vintages["period"].min()], vintages])
+    intake = read_frames(rows, None, parse_spec({"map": {"built_in": "us-states"}}))
+    assert intake.spec.columns.reported == "reference_date"
+    assert falls(results_for(intake.panel, tmp_path, intake.spec.model_dump(), searched=30)) == []
+
+
+def test_a_year_earlier_is_found_by_the_calendar_where_the_table_skips_months(tmp_path):
+    whole, kept = panel_of(np.full((4, 30), 100) + np.arange(30)), np.r_[:20, 25:30]
+    timeline = Timeline.of([whole.timeline.starts[at] for at in kept], "month")
+    grids = {name: getattr(whole, name)[:, kept] for name in ("observed", "expected", "population")}
+    first = said(results_for(replace(whole, timeline=timeline, **grids), tmp_path))[0]
+    assert "a year earlier (468)" in first and "last 12 months" not in first

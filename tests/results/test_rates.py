@@ -10,14 +10,16 @@ import pytest
 
 from arealis.errors import InputError, UnavailableError
 from arealis.models import Draws
-from arealis.results import TABLES, Fit, store_of
+from arealis.results import TABLES, Fit, run_fit, store_of
 from arealis.results.groups import Groups, Pool
 from arealis.results.rates import Tally, rate_unit
 from arealis.results.store import FitStore
 from arealis.results.trends import trends, why_no_trend
 from arealis.spec import parse_spec
 from arealis.timeline import Timeline
+from tests import tiny_study
 from tests.models.toy import SKIPPING, months, toy_panel
+from tests.panels import panel_of
 
 BRIEF = {"model": "leroux-ar", "sampler": {"target_ess": 20, "chains": 2}}
 SIDES = dict(zip("gcaefb", ["east", "west", "west", "east", "east", "west"], strict=True))
@@ -217,3 +219,15 @@ def test_expected_counts_alone_give_risks_but_no_rates(fit_of):
     assert fit.pooled(span=2)["start"][:3].tolist() == ["2000", "2003", "2004"]
     versus = fit.contrast("a")
     assert versus["difference"].isna().all() and versus["ratio"].equals(versus["rr_ratio"])
+
+
+@pytest.mark.parametrize("noise", [0, 0.3])
+def test_the_interval_of_a_large_count_holds_its_crude_rate_and_a_small_one_is_smoothed(kernels, tmp_path, noise):
+    rng, people = np.random.default_rng(1), np.repeat([[3e3], [3e5], [1e6]], 3, axis=0) * np.ones(24)
+    counts = rng.poisson(people / 1000 * rng.lognormal(0, noise, people.shape))
+    panel = replace(panel_of(counts), population=people, expected=people / 1000)
+    spec = parse_spec(tiny_study.QUICK | {"model": "leroux-linear", "family": "negative-binomial"})
+    table = run_fit(panel, spec, tmp_path).table("rates")
+    large, small = table.query("observed >= 200"), table.query("population < 1e4")
+    assert len(large) > 100 and large["crude"].between(large["lower"], large["upper"]).mean() >= 0.98
+    assert small["rate"].std() < 0.5 * small["crude"].std()

@@ -1,7 +1,8 @@
 """The mean that a cell had in fact. Under the negative binomial, mu leaves out the cell's own gamma noise.
 
 Given its count y, that noise is Gamma(size + y, size + mu) in each draw. So the mean tends to the count where that is
-large, and to mu where it is small.
+large, and to mu where it is small. Where there is next to no such noise, size is huge, and even a large count would be
+outweighed. So from 200 events on, mu never weighs more than the count itself.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from arealis.arrays import Floats, Ints
 from arealis.results.posterior import Posterior
 
-_TRIES = 4
+_TRIES, _MANY_EVENTS = 4, 200
 
 
 def own_means(posterior: Posterior, regions: Ints, means: Floats) -> Floats:
@@ -26,14 +27,21 @@ def own_means(posterior: Posterior, regions: Ints, means: Floats) -> Floats:
         reported = means[:, at] * share[region].astype(np.float32)
         if model.panel.shared_doubt is not None:
             reported /= np.exp(model.shared_errors(draws, regions[[at]])).reshape(*size.shape[:-1], -1)
+        size = np.minimum(size, _most_weight(counts[region]))
         shapes = size + counts[region].astype(np.float32)
         if (hidden := is_censored[region]).any():
-            shapes[:, hidden] += _within(bounds[region][hidden], reported[:, hidden], size.reshape(-1, 1), rng)
+            shapes[:, hidden] += _within(bounds[region][hidden], reported[:, hidden], size[:, hidden], rng)
         noise = rng.standard_gamma(shapes, dtype=np.float32) / (size + np.nan_to_num(reported))
         if posterior.withheld is not None:  # beside mu, the mean would give the count back
             noise[..., posterior.withheld[region]] = 1
         found[:, at] = means[:, at] * noise
     return found
+
+
+def _most_weight(counts: Floats) -> Floats:
+    """Of a region's cells, or of their ages. It grows so fast below many events that sparse cells are untouched."""
+    events = np.maximum(counts.reshape(-1, counts.shape[-1]).sum(axis=0), 1)
+    return ((counts + 1) * np.maximum(_MANY_EVENTS / events, 1) ** 4).astype(np.float32)
 
 
 def _within(bounds: Floats, means: Floats, size: Floats, rng: np.random.Generator) -> Floats:

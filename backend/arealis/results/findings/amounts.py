@@ -35,8 +35,12 @@ def few_events(facts: Facts) -> Finding | None:
     return Finding("few_events", title, text, (facts.first, facts.last), total, ids, value=total)
 
 
-def _sum(facts: Facts, last: int, length: int) -> float:
-    return float(facts.totals[last - length + 1 : last + 1].sum()) if last - length + 1 >= 0 else np.nan
+def _sum(facts: Facts, last: int, length: int, back: int = 0) -> float:
+    """Of `length` periods that end `back` before `last`, by the calendar. Unknown if the data skip any of them."""
+    timeline = facts.panel.timeline
+    times = np.arange(len(timeline)) if timeline.frequency == "other" else timeline.times
+    first, end = np.searchsorted(times, times[last] - back + 0.5 - np.array([length, 0]))
+    return float(facts.totals[first:end].sum()) if end - first == length else np.nan
 
 
 def _differs(now: float, then: float, doubt: float = 0, least: float = 0.02) -> Direction:
@@ -95,17 +99,17 @@ def latest(facts: Facts) -> Iterator[Finding]:
             "so far."
         )
     before = f"the {length} days before" if length > 1 else facts.periods[last - 1]
-    comparisons = [_against(now, _sum(facts, last - length, length), before, doubt)]
+    comparisons = [_against(now, _sum(facts, last, length, length), before, doubt)]
     if facts.per_year > 1:
         year = 364 if length > 1 else facts.per_year
-        comparisons.append(_against(now, _sum(facts, last - year, length), "the same time a year earlier", doubt))
+        comparisons.append(_against(now, _sum(facts, last, length, year), "the same time a year earlier", doubt))
         if facts.results.has("usual") and not facts.panel.is_suppressed[:, span].any():
             usual = facts.results.table("usual")["usual"].to_numpy()[-len(facts.periods) :][span].sum()
             comparisons.append(_against(now, usual, "the usual number for the time of year", doubt))
     direction = _movement(facts, last, length, now, doubt)
-    if direction and facts.per_year > 1 and not _differs(now, _sum(facts, last - length, length), doubt):
+    if direction and facts.per_year > 1 and not _differs(now, _sum(facts, last, length, length), doubt):
         comparisons[0] = _against(
-            now, _sum(facts, last - 3 * length, length), f"{3 * length} {facts.noun}s earlier", doubt
+            now, _sum(facts, last, length, 3 * length), f"{3 * length} {facts.noun}s earlier", doubt
         )
     if said := _in_one_clause([clause for clause in comparisons if clause and (now or not clause.endswith("(0)"))]):
         sentences.insert(0, f"That is {said}.")
@@ -122,22 +126,22 @@ def latest(facts: Facts) -> Iterator[Finding]:
 
 def _movement(facts: Facts, last: int, length: int, now: float, doubt: float) -> Direction:
     """A short period must carry on from those before it, and a provisional one is never called a fall alone."""
-    step = _differs(now, _sum(facts, last - length, length), doubt, 0.1 if facts.per_year > 1 else 0.02)
+    step = _differs(now, _sum(facts, last, length, length), doubt, 0.1 if facts.per_year > 1 else 0.02)
     if facts.per_year == 1:
         return step
-    earlier = _differs(now, _sum(facts, last - 3 * length, length), doubt, 0.25)
+    earlier = _differs(now, _sum(facts, last, length, 3 * length), doubt, 0.25)
     if facts.panel.is_provisional[:, last].any():
-        settled = _differs(_sum(facts, last - length, length), _sum(facts, last - 3 * length, length), 0, 0.2)
+        settled = _differs(_sum(facts, last, length, length), _sum(facts, last, length, 3 * length), 0, 0.2)
         if earlier == "down" and settled != "down":
             return ""
-        if not earlier and settled == "up" and now >= _sum(facts, last - length, length):
+        if not earlier and settled == "up" and now >= _sum(facts, last, length, length):
             return "up"
-    moved = np.sign(now - _sum(facts, last - length, length)) == {"up": 1, "down": -1}.get(earlier)
+    moved = np.sign(now - _sum(facts, last, length, length)) == {"up": 1, "down": -1}.get(earlier)
     return earlier if moved and (step or facts.panel.is_provisional[:, last].any() or now >= 10 * FEW_EVENTS) else ""
 
 
 def _in_a_year(facts: Facts, last: int) -> str | None:
-    now, before = (_sum(facts, last - years * facts.per_year, facts.per_year) for years in (0, 1))
+    now, before = (_sum(facts, last, facts.per_year, years * facts.per_year) for years in (0, 1))
     if facts.per_year == 1 or not np.isfinite(now):
         return None
     compared = _against(now, before, "the year before")

@@ -12,6 +12,7 @@ import pandas as pd
 
 from arealis.arrays import Bools, Floats
 from arealis.observations import Observations
+from arealis.panel import Panel
 from arealis.season import harmonics, has_full_year
 from arealis.surveillance.signals.background import Terms
 from arealis.surveillance.signals.detectable import DETECTABLE_COLUMNS, DETECTION_POWER, detectable
@@ -25,6 +26,7 @@ from arealis.surveillance.signals.tables import EXPECTED_COLUMNS, SIGNAL_COLUMNS
 __all__ = ["DETECTION_POWER", "SIGNAL_TABLES", "Covariates", "find_signals", "start_search", "why_not_searched"]
 
 SIGNAL_TABLES = ("signals", "signal_courses", "detectable")
+_NEARLY_COMPLETE = 0.8
 
 
 def why_not_searched(is_informative: Bools) -> str | None:
@@ -52,18 +54,32 @@ def find_signals(
     if why_not_searched(seen.is_informative):
         tables = [empty(columns) for columns in (SIGNAL_COLUMNS, EXPECTED_COLUMNS, DETECTABLE_COLUMNS)]
     else:
-        search = start_search(_settled(seen), false_discovery, covariates, pause)
-        search.run()
-        tables = [*signal_tables(search, seen.panel, bool(seen.reference)), detectable(search, seen.panel)]
+        for least in (_NEARLY_COMPLETE, 1):
+            search = start_search(_settled(seen, least), false_discovery, covariates, pause)
+            search.run()
+            tables = [*signal_tables(search, seen.panel, bool(seen.reference))]
+            if not _may_be_late_reports(tables[0], seen.panel):
+                break
+        tables.append(detectable(search, seen.panel))
     return dict(zip(SIGNAL_TABLES, tables, strict=True))
 
 
-def _settled(seen: Observations) -> Observations:
-    """Without the cells that are far from complete, where a region that reports late would pass for a dip."""
+def _may_be_late_reports(signals: pd.DataFrame, panel: Panel) -> bool:
+    """Whether a fall rests mostly on provisional counts. A region's reports can be later than they ever were."""
+    at = panel.timeline.labels.index
+    return any(
+        panel.is_provisional[panel.regions.index(row.region), at(row.start) : at(row.end) + 1].mean() >= 0.5
+        for row in signals.query("direction == 'down'").itertuples()
+    )
+
+
+def _settled(seen: Observations, least: float) -> Observations:
+    """Without the cells that are less complete than this, where a region that reports late would pass for a dip."""
     panel = seen.reported
-    if panel.completeness is None or panel.own_doubt is None:
+    if panel.completeness is None:
         return seen
-    is_rough = panel.is_provisional & ~((panel.completeness > 0.8) & (panel.own_doubt < 0.1))
+    is_sure = True if panel.own_doubt is None else panel.own_doubt < 0.1
+    is_rough = panel.is_provisional & ~((panel.completeness > least) & is_sure)
     shares = np.where(is_rough, np.nan, panel.completeness)
     settled = Observations(replace(panel, completeness=shares, own_doubt=None), seen.outcome_kind)
     return seen if why_not_searched(settled.is_informative) else settled

@@ -7,6 +7,7 @@ a fifth of the time that they load in, and as long again at the exit.
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 
 _USUAL = gc.get_threshold()
 _SELDOM = 100_000
@@ -25,3 +26,9 @@ def has_loaded() -> None:
     """Collect as usual from now on, but only among newer objects."""
     gc.freeze()
     gc.set_threshold(*_USUAL)
+
+
+def load_scipy() -> None:
+    """Its slow parts load when first used. Where threads could ask for them at once, that is done ahead."""
+    for part in ("stats", "signal"):
+        import_module(f"scipy.{part}")

@@ -133,3 +133,10 @@ def test_a_lost_password_is_replaced_from_the_command_line(arealis, monkeypatch)
     client = Site(Path("home"), accounts=True).client
     assert client.post("/session", json={"name": "admin", "password": "the first password"}).status_code == 401
     assert client.post("/session", json={"name": "admin", "password": "the second password"}).json()["user"]["admin"]
+
+
+@pytest.mark.parametrize(("module", "unused"), [("intake", "numba"), ("results", "scipy.stats")])
+def test_slow_imports_wait_until_they_are_used(module, unused):
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, arealis.{module}; assert {unused!r} not in sys.modules"], check=True
+    )

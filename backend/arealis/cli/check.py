@@ -28,13 +28,14 @@ def check(
     """Show how files are read: the panel as CSV on standard output, findings on standard error."""
     further = {"populations": populations, "reference_rates": reference_rates, "neighbours": neighbours}
     given = inputs.gather(table, inputs.one_map(regions, map_file), example, spec, further)
-    from arealis.models import resolve  # only now, while the reader starts
-    from arealis.results import csv_text
+    from arealis.spreadsheet import csv_text  # only now, while the reader starts
 
     columns = {"region": region, "period": period, "outcome": outcome, "expected": expected, "population": population}
     intake = given.read(inputs.with_flags(given.spec, columns=columns))
     inputs.show_findings(intake)
     if intake.spec.model or intake.spec.covariate_terms:
+        from arealis.models import resolve
+
         resolve(intake.panel, intake.spec)
     panel = csv_text(intake.panel.table())
     if out:

@@ -10,7 +10,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.optimize import nnls
+import scipy
 
 from arealis.arrays import Floats
 from arealis.diagnostics import Diagnostic
@@ -242,6 +242,6 @@ def _summing_to(total: Floats, others: dict[str, Floats]) -> set[str]:
     wanted, *margins = (
         np.append(np.nansum(grid, axis=0), np.nansum(grid, axis=1)) for grid in (total, *others.values())
     )
-    shares, misfit = nnls(np.array(margins, dtype=float).T, wanted.astype(float))
+    shares, misfit = scipy.optimize.nnls(np.array(margins, dtype=float).T, wanted.astype(float))
     is_sum = misfit <= 0.01 * np.linalg.norm(wanted) and np.allclose(shares, np.round(shares).clip(0, 1), atol=0.05)
     return {name for name, share in zip(others, shares, strict=True) if is_sum and share > 0.5}

@@ -10,8 +10,8 @@ from arealis.results.publishing import published
 from arealis.results.publishing.groupings import publishable
 from arealis.results.record import TABLES, table_names
 from arealis.results.running import run_fit, run_surveillance
-from arealis.results.spreadsheet import csv_text
 from arealis.results.store import Results
 from arealis.results.tables.forecasts import forecaster_of
 from arealis.results.tables.news import keep_for_update
+from arealis.spreadsheet import csv_text
 from arealis.surveillance.signals import DETECTION_POWER, why_not_searched

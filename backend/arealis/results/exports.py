@@ -13,8 +13,8 @@ import pyogrio
 import xlsxwriter
 
 from arealis.panel import Panel
-from arealis.results.spreadsheet import csv_text
 from arealis.results.store import Results
+from arealis.spreadsheet import csv_text
 
 _SHEET_ROWS = 1_048_575  # Excel's limit, less the header
 _MAPPED_PERIODS = 500  # SQLite allows 2,000 columns

@@ -15,9 +15,9 @@ from arealis.errors import InputError
 from arealis.panel import Panel
 from arealis.results.publishing import published
 from arealis.results.record import table_names
-from arealis.results.spreadsheet import csv_text
 from arealis.results.store import SUMMARY_FILE, FitStore, Results
 from arealis.spec import Spec
+from arealis.spreadsheet import csv_text
 
 
 class Fit:

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from arealis.files import once_released
 from arealis.heap import kept_heap
+from arealis.loading import load_scipy
 from arealis.models import (
     PREVIEW_FILE,
     Model,
@@ -76,6 +77,7 @@ def run_fit(
             on_stage(ready)
         on_progress(progress)
 
+    load_scipy()
     with threadpool_limits(1), kept_heap():
         panel = with_learnt_completeness(panel)
         [spec] = watch([lambda: resolve(panel, spec)], lambda: on_progress(Progress("compiling", 0)))

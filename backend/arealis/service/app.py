@@ -6,6 +6,7 @@ from fastapi import Depends, FastAPI
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
+from arealis.loading import load_scipy
 from arealis.service.gate import Gate
 from arealis.service.refusals import HANDLERS
 from arealis.service.routers import admin, boards, datasets, deleted, exports, fits, general, results, session, views
@@ -30,6 +31,7 @@ def create_api(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
+    load_scipy()
     api.state.store = Store(settings)
     api.add_middleware(Gate, store=api.state.store)
     # `results` comes last because its /fits/{fit_id}/{table} matches every other route's last word.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import geopandas as gpd
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 from shapely import affinity
 
 from arealis.arrays import Floats, Ints
@@ -78,7 +78,7 @@ def _far_groups(drawn: np.ndarray) -> list[Ints]:
     covered = np.zeros((_GRID, _GRID), dtype=bool)
     for left, top, right, bottom in cells:
         covered[max(left - 1, 0) : right + 2, max(top - 1, 0) : bottom + 2] = True
-    groups = ndimage.label(covered)[0][cells[:, 0], cells[:, 1]]
+    groups = scipy.ndimage.label(covered)[0][cells[:, 0], cells[:, 1]]
     main = groups == np.bincount(groups).argmax()
     main_area, whole_area = (shapely.box(*shapely.total_bounds(some)).area for some in (drawn[main], drawn))
     far: list[Ints] = [np.flatnonzero(groups == group) for group in np.unique(groups[~main])]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import find_objects, label
+import scipy
 
 from arealis import wording
 from arealis.results.findings.finding import Direction, Facts, Finding
@@ -219,7 +219,7 @@ def shortfall(facts: Facts) -> Iterator[Finding]:
     logs = np.log(np.where(is_settled, facts.totals / usual, np.nan))
     if (scatter := 1.5 * np.nanmedian(np.abs(logs))) > _STEADY:
         return
-    runs = find_objects(label(logs < min(-4 * scatter, np.log(0.85)))[0])
+    runs = scipy.ndimage.find_objects(scipy.ndimage.label(logs < min(-4 * scatter, np.log(0.85)))[0])
     if not (spans := [run for (run,) in runs if run.stop - run.start > facts.per_year / 26]):
         return
     span = max(spans, key=lambda run: (usual - facts.totals)[run].sum())

@@ -1,7 +1,7 @@
 """The simple rule that a model should beat: a region's usual level, moved as the whole map moves in that period."""
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from arealis.arrays import Bools, Floats
 from arealis.models import Family
@@ -22,7 +22,9 @@ def baseline_scores(family: Family, folds: list[Bools], outcomes: Outcomes) -> F
     def scores(log_scale: float) -> Floats:
         return outcomes.log_scores(Prediction(centre, spread * np.exp(log_scale), _FREEDOM, noise))
 
-    return scores(minimize_scalar(lambda at: -scores(at).sum(), bounds=(-5, 1), options={"xatol": 0.05}).x)
+    return scores(
+        scipy.optimize.minimize_scalar(lambda at: -scores(at).sum(), bounds=(-5, 1), options={"xatol": 0.05}).x
+    )
 
 
 def _product_of_rates(family: Family, shown: Bools) -> tuple[Floats, Floats]:

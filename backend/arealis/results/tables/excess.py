@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from arealis import wording
 from arealis.arrays import Floats
@@ -248,7 +248,7 @@ def _parallel(question: _Question) -> Check:
             False,
             "There are too few periods before the span to tell whether trends were parallel.",
         )
-    line = stats.linregress(edges[:-1][known] / year, np.log((observed + 0.5) / (expected + 0.5))[known])
+    line = scipy.stats.linregress(edges[:-1][known] / year, np.log((observed + 0.5) / (expected + 0.5))[known])
     unit = "year" if question.panel.timeline.frequency != "other" else "period"
     pace = f"{wording.percent_change(100 * np.expm1(line.slope))} a {unit}"
     if line.pvalue < 0.05 and abs(line.slope) > _DRIFT / 2:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.ndimage import convolve1d
 
 from arealis.arrays import Floats
 from arealis.surveillance.blend.history import History, delayed, ratio, running_sum
@@ -70,7 +70,7 @@ class Predictors:
         history = self._history
         half = round(history.cycle / 26)
         window = np.r_[1 : half + 2, half:0:-1]
-        smooth = convolve1d(history.rates, window / window.sum(), axis=1, mode="nearest")
+        smooth = scipy.ndimage.convolve1d(history.rates, window / window.sum(), axis=1, mode="nearest")
         starts, ends, total = np.zeros((3, *smooth.shape))
         for cycles in range(1, _PAST_CYCLES + 1):
             # Smoothing looks `half` periods on, and those must have passed.

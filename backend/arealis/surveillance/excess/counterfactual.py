@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from arealis.arrays import Bools, Floats
 from arealis.observations import Observations
@@ -38,7 +38,9 @@ class History:
             name: None if grid is None else np.where(is_before, grid, np.nan) for name, grid in grids.items()
         }
         regions = usual_level(Observations(replace(panel, **blanked), self.seen.outcome_kind)).regions
-        counts, usual = (uniform_filter1d(grid, length, axis=1) for grid in (regions.counts, regions.usual))
+        counts, usual = (
+            scipy.ndimage.uniform_filter1d(grid, length, axis=1) for grid in (regions.counts, regions.usual)
+        )
         is_high = (regions.chances(length) < 1e-4) & (counts > _ORDINARY * usual)
         shared = np.abs(np.log((counts.sum(axis=0) + 5) / (usual.sum(axis=0) + 5))) > np.log(_ORDINARY)
         found = ~regions.ordinary & (is_high | shared) & self.known & is_before

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import nbinom
+import scipy
 
 from arealis.arrays import Floats
 
@@ -70,5 +70,5 @@ class Errors:
 def with_gamma_noise(counts: Floats, to_come: Floats, spread: Floats | float) -> Floats:
     """(cells, levels) of the final count, where what is to come, or to be taken back, is negative binomial."""
     shape = np.reshape(1 / np.maximum(spread, 1e-6), (-1, 1))
-    more = nbinom.ppf(list(LEVELS.values()), shape, shape / (shape + np.abs(to_come)[:, None] + 1e-9))
+    more = scipy.stats.nbinom.ppf(list(LEVELS.values()), shape, shape / (shape + np.abs(to_come)[:, None] + 1e-9))
     return np.maximum(counts[:, None] + np.where(to_come[:, None] < 0, -more[:, ::-1], more), 0)

@@ -1,7 +1,7 @@
 """A chain ladder: how complete a count is at each delay, as it could have been known at every past date."""
 
 import numpy as np
-from scipy.signal import lfilter
+import scipy
 
 from arealis.arrays import Floats
 
@@ -11,7 +11,7 @@ _PRIOR_CASES = 4  # what the level foreseen from the periods before is worth
 
 
 def _running(values: Floats, memory: float = _MEMORY) -> Floats:
-    return lfilter([1.0], [1.0, -memory], values, axis=1)
+    return scipy.signal.lfilter([1.0], [1.0, -memory], values, axis=1)
 
 
 def _later(values: Floats, periods: int, before: float) -> Floats:

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import uniform_filter1d
+import scipy
 
 from arealis.arrays import Bools, Floats
 from arealis.season import harmonics
@@ -61,7 +61,9 @@ class Course:
     def start(self, totals: Floats, sizes: Floats, kept: Bools) -> Bools:
         """Regress on a quantile just under the median, which outbreaks do not move, and give their periods."""
         length = max(self._pace.trimmed, 1) if self._timeline.frequency != "day" else 7
-        smooth, exposure = (uniform_filter1d(values * kept, length, mode="constant") for values in (totals, sizes))
+        smooth, exposure = (
+            scipy.ndimage.uniform_filter1d(values * kept, length, mode="constant") for values in (totals, sizes)
+        )
         logs = np.log(np.maximum(smooth, 0) + 0.5 / length) - np.log(np.maximum(exposure, 1e-12))
         counting = float(np.median(1 / np.maximum(smooth[kept] * length, 4)))  # the variance that is only chance
         self._solve(logs, kept / self._swing**2 / self._run)

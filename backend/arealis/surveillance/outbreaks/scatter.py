@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from scipy.special import betainc, ndtri, stdtrit
-from scipy.stats import nbinom
 
 from arealis.arrays import Bools, Floats
 
@@ -37,7 +37,7 @@ def chance_of(counts: Floats, mean: Floats, variance: Floats) -> Floats:
 
 def threshold_of(mean: Floats, variance: Floats) -> Floats:
     """The count that is passed with a chance of at most `UNUSUAL`."""
-    return nbinom.isf(UNUSUAL, *_shape(mean, variance))
+    return scipy.stats.nbinom.isf(UNUSUAL, *_shape(mean, variance))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import lfilter
+import scipy
 
 from arealis.arrays import Bools, Floats
 from arealis.observations import Observations
@@ -212,8 +211,8 @@ def steady_levels(counts: Floats, means: Floats, kept: Bools) -> Floats:
 def _around(values: Floats, decay: float, guard: int) -> Floats:
     """At each period, the others weighted by `decay` to the power of their distance, but none within `guard`."""
     total = np.zeros_like(values)
-    total[:, guard:] += lfilter([1], [1, -decay], values)[:, :-guard]
-    total[:, :-guard] += lfilter([1], [1, -decay], values[:, ::-1])[:, ::-1][:, guard:]
+    total[:, guard:] += scipy.signal.lfilter([1], [1, -decay], values)[:, :-guard]
+    total[:, :-guard] += scipy.signal.lfilter([1], [1, -decay], values[:, ::-1])[:, ::-1][:, guard:]
     return total
 
 
@@ -248,7 +247,9 @@ def own_seasons(counts: Floats, means: Floats, kept: Bools, seen: Observations) 
 
 def _leeway(course: Course, pace: Pace) -> Floats:
     season = course.season
-    return np.maximum(maximum_filter1d(season, 2 * pace.leeway + 1, mode="nearest") / season / _ORDINARY_SWING, 1)
+    return np.maximum(
+        scipy.ndimage.maximum_filter1d(season, 2 * pace.leeway + 1, mode="nearest") / season / _ORDINARY_SWING, 1
+    )
 
 
 def _new_levels(regions: Series, high: Bools, map_high: Bools, pace: Pace) -> Floats:

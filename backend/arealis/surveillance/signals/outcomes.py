@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy.ndimage import median_filter
+import scipy
 from scipy.special import logsumexp
 
 from arealis.arrays import Bools, Floats, Ints
@@ -88,7 +88,7 @@ class Counts(Outcome):
     def of(cls, observed: Floats, size: Floats, low: Floats, high: Floats) -> Self:
         value = np.where(np.isnan(observed), (low + high) / 2, observed)
         # A lone hidden count among large ones was withheld for another reason, such as to protect a total.
-        around = median_filter(np.nan_to_num(value), size=(1, 7), mode="mirror")
+        around = scipy.ndimage.median_filter(np.nan_to_num(value), size=(1, 7), mode="mirror")
         is_known = ~np.isnan(value) & (size > 0) & ~(around > 3 * (high + 1))
         value, size = np.where(is_known, value, 0), np.where(is_known, size, 0)
         means = value.sum(axis=1, keepdims=True) / np.maximum(is_known.sum(axis=1, keepdims=True), 1)

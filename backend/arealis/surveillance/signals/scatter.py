@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import digamma, polygamma
 
 from arealis.arrays import Floats, Ints
@@ -18,7 +18,7 @@ def pooled_scale(variances: Floats, freedom: Floats) -> tuple[float, float]:
     reach = 2.5 * max(1.48 * np.median(np.abs(logs - np.median(logs))), np.sqrt(np.median(chance)))
     logs = np.clip(logs, np.median(logs) - reach, np.median(logs) + reach)
     real = np.clip(logs.var(ddof=1) - chance.mean(), polygamma(1, _MOST / 2), polygamma(1, _FEWEST / 2))
-    half = brentq(lambda half: polygamma(1, half) - real, _FEWEST / 4, _MOST)
+    half = scipy.optimize.brentq(lambda half: polygamma(1, half) - real, _FEWEST / 4, _MOST)
     return float(np.exp(logs.mean() + digamma(half) - np.log(half))), 2 * half
 
 

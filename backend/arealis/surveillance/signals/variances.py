@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from arealis.arrays import Floats, Ints
 from arealis.surveillance.signals.background import FIRST_TERM, NOISE_POWER, RANGE, Background, Terms
@@ -41,7 +41,7 @@ class Variances:
             return value, root.T @ gradient
 
         options = {"maxfun": 14, "gtol": 0.5, "ftol": 0.3 / _MOST_CELLS}
-        found = minimize(whitened, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
+        found = scipy.optimize.minimize(whitened, np.zeros(len(start)), jac=True, method="L-BFGS-B", options=options)
         log_scales = np.clip(start + root @ found.x, -8, 8)
         return cls(log_scales, cost.uncertainty(log_scales))
 

@@ -3,6 +3,7 @@
 Each copy of the ten diseases has its districts in another order, so six copies stand for sixty diseases.
 """
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
-from benchmarks.outbreaks.germany import FOLDER, notifications
+from benchmarks.outbreaks.farrington import farrington
+from benchmarks.outbreaks.germany import FOLDER, notifications, state_panel
 
 
 def table(copies: int) -> pd.DataFrame:
@@ -67,6 +69,17 @@ def watch(rows: pd.DataFrame, regions: Path) -> dict[str, float]:
     }
 
 
+def farrington_seconds(rows: pd.DataFrame) -> float:
+    """For the last week alone, on one core. It gives no nowcast, past outbreaks or signals."""
+    panels = [state_panel(disease, "", "2019-W52", 260) for disease in rows["disease"].str[:-2].unique()]
+    began = time.monotonic()
+    for panel in panels:
+        farrington(panel, 1)
+    return time.monotonic() - began
+
+
 if __name__ == "__main__":
+    if shutil.which("Rscript"):
+        print(f"Farrington flexible, ten diseases: {farrington_seconds(table(1)):.0f} s")
     for count in map(int, sys.argv[1:] or (1, 6)):
         print({name: round(value, 1) for name, value in watch(table(count), FOLDER / "regions.geojson").items()})

@@ -1,0 +1,70 @@
+"""The wait, beside another checkout's: python -m benchmarks.wait CHECKOUT [--seeds 3] [DATA ...]
+
+Each figure is the median over seeds, in seconds. A checkout whose results have no stages has its maps when it ends.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+from benchmarks.checkouts import compile_in, environment_of
+from benchmarks.posteriors import DATA
+
+
+def _has_maps(out: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return any("maps" in json.loads(path.read_text())["ready"] for path in out.rglob("stages.json"))
+    return False
+
+
+def timed(checkout: Path | None, out: Path, *arguments: object) -> tuple[float, float]:
+    """Until the maps were ready, and until the command ended."""
+    command, began, maps = [sys.executable, "-m", "arealis.cli", *map(str, arguments)], time.monotonic(), None
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, env=os.environ | environment_of(checkout), **quiet) as process:
+        while process.poll() is None:
+            maps = maps or (_has_maps(out) and time.monotonic() - began)
+            time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"Failed: {' '.join(command)}")
+    return maps or time.monotonic() - began, time.monotonic() - began
+
+
+def waits(checkout: Path | None, source: Path, seed: int, *options: str) -> dict[str, float]:
+    files = source / "table.csv", source / "regions.geojson"
+    with TemporaryDirectory() as name:
+        out = Path(name, "out")
+        maps, whole = timed(checkout, out, "fit", *files, "--out", out, "--seed", seed, *options)
+        check, question = (timed(checkout, out, *command)[1] for command in (["check", *files], ["trends", out]))
+    return {"maps": maps, "fit": whole, "check": check, "trends": question}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("checkout", type=Path)
+    parser.add_argument("data", nargs="*", default=["california_valley_fever", "rio_asthma_monthly"])
+    parser.add_argument("--seeds", type=int, default=3)
+    asked = parser.parse_args()
+    checkouts = {"then": asked.checkout, "now": None}
+    for checkout in checkouts.values():
+        compile_in(checkout)
+    for name in asked.data:
+        runs = [
+            {"when": when, **waits(checkout, DATA / name, seed)}
+            for seed in range(1, asked.seeds + 1)
+            for when, checkout in checkouts.items()
+        ]
+        medians = pd.DataFrame(runs).groupby("when").median().T
+        print(name, medians.assign(ratio=medians["now"] / medians["then"]).round(2), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -17,13 +17,13 @@ from arealis.diagnostics import Diagnostics
 from arealis.errors import InputError
 from arealis.intake import limits
 from arealis.intake.assembling import Dated
+from arealis.intake.counts.mergers import report_mergers
 from arealis.intake.counts.rows import dated_rows
 from arealis.intake.counts.tabulation import OtherFiles
 from arealis.intake.diseases import one_disease
 from arealis.intake.joining.compound import with_compound_keys
 from arealis.intake.joining.groupings import Groupings, lookup_groupings
 from arealis.intake.joining.join import join_rows, with_table_names
-from arealis.intake.joining.mergers import report_mergers
 from arealis.intake.joining.recognition import with_built_in_map
 from arealis.intake.joining.sheets import joinable_table
 from arealis.intake.maps.atlas import id_column_of, make_atlas

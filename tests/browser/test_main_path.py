@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.driver import FIT_TIMEOUT, numbers_in
+from tests.browser.driver import numbers_in
 from tests.shared_data import DATA, needs_shared
 
 KERN, FRESNO, IMPERIAL, ALAMEDA, KINGS, VENTURA = "06029", "06019", "06025", "06001", "06031", "06111"
@@ -62,16 +62,19 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     user.enter("Chains", 2)
     user.enter("Time limit, in seconds", 15)
     user.press("Fit the model")
-    user.page.get_by_text(re.compile("Still to come.*held-out check")).wait_for(timeout=FIT_TIMEOUT)
+    user.page.wait_for_url(re.compile(r"/fits/\w+"))
+    fit = re.search(r"/fits/(\w+)", user.page.url)[1]
     (worker,) = (
         child
         for child in server.children()
         if "arealis_worker" in child.cmdline() and child.parent().pid == server.process.pid
     )
+    server.wait_until(lambda: "maps" in server.client.get(f"/fits/{fit}").json()["progress"]["ready"], "the maps")
     paused = [worker, *worker.children(recursive=True)]  # so that the check cannot end first
     try:
         for process in paused:
             process.suspend()
+        user.sees(re.compile("Still to come.*held-out check"))
         for tab in ("Risk", "Change", "Outliers"):
             user.click(tab)
             expect(user.shape(KERN)).to_be_visible()
@@ -79,7 +82,7 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     finally:
         for process in paused:
             process.resume()
-    fit = user.wait_for_results()
+    user.wait_for_results()
 
     user.click("Risk")
     user.slide_to(129, "Oct 2010")

@@ -1,6 +1,7 @@
 """The wait, beside another checkout's: python -m benchmarks.wait CHECKOUT [--seeds 3] [DATA ...]
 
-Each figure is the median over seeds, in seconds. A checkout whose results have no stages has its maps when it ends.
+DATA is a public data set, or `bavaria` or `germany` for salmonella by district. Each figure is the median over
+seeds, in seconds. A checkout whose results have no stages has its maps when it ends.
 """
 
 import argparse
@@ -13,10 +14,14 @@ from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import geopandas as gpd
 import pandas as pd
 
 from benchmarks.checkouts import compile_in, environment_of
+from benchmarks.outbreaks import germany
 from benchmarks.posteriors import DATA
+
+STATES = {"bavaria": "09", "germany": ""}
 
 
 def _has_maps(out: Path) -> bool:
@@ -47,21 +52,34 @@ def waits(checkout: Path | None, source: Path, seed: int, *options: str) -> dict
     return {"maps": maps, "fit": whole, "check": check, "trends": question}
 
 
+def salmonella(state: str, folder: Path) -> Path:
+    """The 260 weeks to the end of 2019, as files. An empty `state` is the whole country."""
+    panel = germany.state_panel("salmonella", state, "2019-W52")
+    regions, periods = pd.Index(panel.regions, name="region_id"), pd.Index(panel.timeline.labels, name="period")
+    table = {"observed": panel.observed.ravel().astype(int), "population": panel.population.ravel()}
+    pd.DataFrame(table, pd.MultiIndex.from_product([regions, periods])).to_csv(folder / "table.csv")
+    districts = gpd.read_file(germany.FOLDER / "regions.geojson")
+    districts[districts["id"].isin(regions)].drop(columns="population").to_file(folder / "regions.geojson")
+    return folder
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("checkout", type=Path)
-    parser.add_argument("data", nargs="*", default=["california_valley_fever", "rio_asthma_monthly"])
+    parser.add_argument("data", nargs="*", default=["california_valley_fever", "rio_asthma_monthly", "bavaria"])
     parser.add_argument("--seeds", type=int, default=3)
     asked = parser.parse_args()
     checkouts = {"then": asked.checkout, "now": None}
     for checkout in checkouts.values():
         compile_in(checkout)
     for name in asked.data:
-        runs = [
-            {"when": when, **waits(checkout, DATA / name, seed)}
-            for seed in range(1, asked.seeds + 1)
-            for when, checkout in checkouts.items()
-        ]
+        with TemporaryDirectory() as folder:
+            source = salmonella(STATES[name], Path(folder)) if name in STATES else DATA / name
+            runs = [
+                {"when": when, **waits(checkout, source, seed)}
+                for seed in range(1, asked.seeds + 1)
+                for when, checkout in checkouts.items()
+            ]
         medians = pd.DataFrame(runs).groupby("when").median().T
         print(name, medians.assign(ratio=medians["now"] / medians["then"]).round(2), sep="\n", flush=True)
 

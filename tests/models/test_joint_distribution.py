@@ -138,6 +138,7 @@ def worst_discrepancy(model, spoil=lambda observations: observations, step=0.7):
         10,
         jumps,
         reflects=model.spec.model.startswith("var"),
+        remixes=True,
     )
     constrained, history = coordinates.evaluate(position)[2], []
     for _ in range(ITERATIONS):

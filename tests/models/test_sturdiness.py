@@ -152,3 +152,31 @@ def test_a_checkpoint_keeps_the_ess_that_thinning_goes_by(tmp_path):
         sampled(tmp_path, lambda _: None, stop_once_judged, 0, **keys)
     tally, _ = load_checkpoint(tmp_path / "checkpoint.npz", Model(PANEL, resolve(PANEL, parse_spec(keys))))
     assert tally.min_ess > 0
+
+
+@pytest.mark.parametrize(
+    ("index", "step", "apart", "settled"),
+    [(4, 1.2, 0, True), (3, 1.2, 0, False), (4, 0.75, 0, False), (4, 1.6, 0, False), (4, 1.2, 2, False)],
+)
+def test_warm_up_ends_early_only_with_long_steady_steps_and_chains_that_overlap(index, step, apart, settled):
+    model, rng = build(PANEL, model="layered"), np.random.default_rng(0)
+    tuning = warmup.dispersed_start(model, 1, rng)
+    draws = rng.standard_normal((4, 20, model.edges[-1]))
+    draws[0, :, 0] += apart
+    windows = [warmup.Window(list(own), step, 0, 0) for own in draws]
+    assert warmup.has_settled(replace(tuning, dynamics=replace(tuning.dynamics, step=1)), windows, index) == settled
+
+
+def test_a_large_fit_that_cut_its_warm_up_short_resumes_to_the_same_draws(tmp_path, monkeypatch):
+    monkeypatch.setattr(warmup, "MOST_NUMBERS_HELD", 5000)
+    monkeypatch.setattr(warmup, "has_settled", lambda tuning, windows, index: index == 4)
+
+    def stop_once_cut():
+        if load_checkpoint(tmp_path / "parts" / "checkpoint.npz", model)[0].skipped:
+            raise KeyboardInterrupt
+
+    keys = {"model": "layered", "sampler": {"chains": 2, "target_ess": 20}}
+    model, whole, _ = sampled(tmp_path / "whole", **keys)
+    with pytest.raises(KeyboardInterrupt):
+        sampled(tmp_path / "parts", lambda _: None, stop_once_cut, 0, **keys)
+    np.testing.assert_array_equal(sampled(tmp_path / "parts", **keys)[1].draws.values, whole.draws.values)

@@ -23,6 +23,7 @@ from arealis.models.sampler.warmup import Tuning
 class Tally:
     round: int = 0
     window: int = 0  # the next of warm-up
+    skipped: int = 0  # iterations of warm-up, in each chain
     seconds: float = 0.0
     thin: int = 1
     iterations: int = 0  # after warm-up, over all chains
@@ -40,7 +41,7 @@ def save_checkpoint(path: Path, tally: Tally, tuning: Tuning) -> None:
         "owner": _owner(model),
         "way": tuning.coordinates.way,
         "tally": asdict(tally),
-        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps, dynamics.reflects],
+        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps, dynamics.reflects, dynamics.remixes],
     }
     unfinished = path.with_suffix(".part")
     with unfinished.open("wb") as file:
@@ -65,14 +66,14 @@ def load_checkpoint(path: Path, model: Model) -> tuple[Tally, Tuning] | None:
             return None
         tally = Tally(**notes["tally"] | {"chunks": [Chunk(*chunk) for chunk in notes["tally"]["chunks"]]})
         point = ExpansionPoint(*(stored[part.name] for part in fields(ExpansionPoint)))
-        step, duration, most_steps, reflects = notes["dynamics"]
+        step, duration, most_steps, *moves = notes["dynamics"]
         dynamics = Dynamics(
             Metric(*(stored[name] for name in Metric._fields))._replace(parameters=int(stored["parameters"])),
             step,
             duration,
             most_steps,
             Jumps(*(stored[name] for name in Jumps._fields)),
-            reflects,
+            *moves,
         )
         return tally, Tuning(
             Coordinates(holding(model, tally.held), point, notes["way"]), dynamics, stored["positions"]

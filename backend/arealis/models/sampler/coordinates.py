@@ -76,20 +76,23 @@ class Coordinates:
         values, beta, states = self.model.split(constrained)
         return self.model.record(values, beta, states, self.effects(values, states), rng)
 
-    def position_of(self, constrained: Floats, rng: np.random.Generator) -> Floats:
-        (values, beta, states), variances, standards = (
-            self.model.split(constrained),
-            self._fixed.variance_floor.copy(),
-            [],
-        )
-        eta = beta @ self.model.columns
+    def null_variance(self, index: int) -> Floats:
+        """Of what a constrained field projects out."""
+        return self._fields[index].priors[self._fields[index].kind].null_variance
+
+    def position_of(self, constrained: Floats, rng: np.random.Generator, fields: int | None = None) -> Floats:
+        """With `fields`, it ends after so many of them."""
+        (values, beta, states), variances = self.model.split(constrained), self._fixed.variance_floor.copy()
+        eta, standards = beta @ self.model.columns, list[Floats]()
         for how, field, state, effect in zip(
             self._preconditioners, self._fields, states, self.effects(values, states), strict=True
         ):
-            precision, moved = how.precision(values), how.innovations(values, state)
+            coefficients.add_imitation(field.imitates, precision := how.precision(values), len(state), variances)
+            if len(standards) == fields:
+                continue
+            moved = how.innovations(values, state)
             target = field.approximation.target - (how.term.path(values, state) - moved)
             approximation, stretch = field.approximation._replace(target=target), field.approximation.stretch
-            coefficients.add_imitation(field.imitates, precision, len(state), variances)
             mean, trace = laplace.forward(approximation, field.elements, values, precision, eta, 0 * state)
             standard = to_basis(
                 how.basis, np.ascontiguousarray(moved - mean) * how.emphasis / (stretch if stretch.size else 1)

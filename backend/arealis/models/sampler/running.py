@@ -97,7 +97,7 @@ class Sampler:
         else:
             start = partial(warmup.dispersed_start, self._model, self._settings.chains, self._rng(-2))
             [self._tuning] = self._watch([start])
-        self._done = self._tally.iterations + self._settings.chains * sum(self._windows[: self._tally.window])
+        self._done = self._tally.iterations + self._warm_up_iterations(self._tally.window)
 
         while True:
             while self._tally.window < len(self._windows):
@@ -137,6 +137,16 @@ class Sampler:
         found = self._draws(), self._convergence, tally.divergences / tally.iterations
         return Run(*found, seconds, tally.has_rival_mode, self._tuning, tally.held, self._previewed)
 
+    def _warm_up_iterations(self, windows: int | None = None) -> int:
+        return self._settings.chains * (sum(self._windows[:windows]) - self._tally.skipped)
+
+    def _round_length(self) -> int:
+        """Half the usual once that should reach the target."""
+        tally, settings = self._tally, self._settings
+        wanted = 1.15 * settings.target_ess / max(tally.min_ess, 1) - 1
+        needed = wanted * tally.iterations / (settings.chains * tally.thin) if tally.min_ess else _ROUND
+        return _ROUND // 2 if needed < _ROUND // 2 else _ROUND
+
     def _iterations_needed(self) -> float:
         """Until there are draws to judge by, suppose that one in three is effective. R-hat needs about 700 of those."""
         convergence = self._convergence
@@ -159,7 +169,7 @@ class Sampler:
         old, self._convergence = self._tally, Convergence(False, 0, math.inf, "")
         [self._tuning] = self._watch([partial(holding.with_held, self._tuning, slow, self._rng(-1))])
         self._tally = Tally(round=old.round, window=len(self._windows) - 2, held=old.held | slow)
-        self._done = self._settings.chains * sum(self._windows[: self._tally.window])
+        self._done = self._warm_up_iterations(self._tally.window)
         self._saved = -math.inf  # the last checkpoint names their files
         self._end_round()
         for chunk in old.chunks:
@@ -183,7 +193,10 @@ class Sampler:
             self._watch([lambda: Preview.of(self._tuning.coordinates, draws).save(self._folder)])
             self._previewed = time.monotonic() - self._began
         if self._has_time():
+            has_settled = warmup.has_settled(self._tuning, windows, index)
             [self._tuning] = self._watch([partial(warmup.retuned, self._tuning, windows, index, self._rng(-1))])
+            if has_settled and (skipped := self._windows[index + 1 : -1]):
+                self._tally.window, self._tally.skipped = index + len(skipped), sum(skipped)
 
     def _may_preview(self) -> bool:
         """Classes are no part of a warm-up draw, and what must be withheld is known only from the results."""
@@ -192,19 +205,19 @@ class Sampler:
     def _sample(self) -> None:
         chains, tally = self._chains(), self._tally
         coordinates, dynamics = self._tuning.coordinates, self._tuning.dynamics
-        name = f"{tally.round:05d}.npy"
+        name, length = f"{tally.round:05d}.npy", self._round_length()
         like = coordinates.record(chains[0].constrained, self._rng(-1))
-        writer = ChunkWriter(self._folder / "draws" / name, len(chains), _ROUND, like)
+        writer = ChunkWriter(self._folder / "draws" / name, len(chains), length, like)
         fewest = 0 if tally.chunks else _FEWEST_DRAWS
 
         def fill(number: int) -> int:
-            for kept in range(_ROUND):
+            for kept in range(length):
                 for _ in range(tally.thin):
                     chains[number].advance(dynamics, dynamics.step, retries=True)
                     if not self._count() and (kept >= fewest or self._stopped.is_set()):
                         return kept
                 writer.write(number, kept, coordinates.record(chains[number].constrained, chains[number].rng))
-            return _ROUND
+            return length
 
         counts = self._watch([partial(fill, number) for number in range(len(chains))])
         self._take_positions(chains)
@@ -250,7 +263,7 @@ class Sampler:
 
     def _progress(self) -> Progress:
         settings, convergence, elapsed = self._settings, self._convergence, time.monotonic() - self._began
-        needed = max(settings.chains * sum(self._windows) + self._iterations_needed(), self._done / 0.98)
+        needed = max(self._warm_up_iterations() + self._iterations_needed(), self._done / 0.98)
         share, pace = self._done / needed, elapsed / max(self._done, 1)
         self._fraction = max(self._fraction, 0.95 * max(share, min(elapsed / settings.max_seconds, 1)))
         left = min(pace * (needed - self._done), max(settings.max_seconds - elapsed, 0)) + pace * _AFTERWARDS

@@ -18,15 +18,19 @@ from arealis.models.sampler.hamiltonian import whiten
 from arealis.models.sampler.jumps import Jumps, plan_jumps
 from arealis.models.sampler.mass import ModeMass
 from arealis.models.sampler.metric import diagonal_metric, estimate_metric
+from arealis.models.sampler.mixing import level_with_mixing
 from arealis.threads import on_every_core
 
 # Iterations, and the most steps of a trajectory. The last window only settles the step size.
-WINDOWS = ((10, 4), (10, 4), (12, 5), (16, 6), (24, 12), (40, 48), (60, 96), (24, 96))
+WINDOWS = ((10, 4), (10, 4), (12, 5), (16, 6), (24, 12), (40, 48), (60, 96), (20, 96))
 LARGE = 50_000  # unknowns
 _MOST_CORRELATED = 2000  # unknowns: among more, a window's few draws find correlations that are chance
 _WORTH_THREADS = 4000  # unknowns: with fewer, threads spend their time waiting for the interpreter
 _WORTH_REFLECTING = 0.3
+_WORTH_REMIXING = 1.7  # in misfit
+_WEIGHTED_COST = 0.01  # in misfit: their dense basis makes a gradient half as dear again
 _DRAWS_TO_CHOOSE_BY = 24
+_FIRST_TO_SETTLE, _SETTLED_STEP, _SETTLED_CHANGE, _SETTLED_R_HAT = 4, 0.8, 1.4, 1.15
 _WINDOWS_THAT_DROP_STRAYS = (3, 4, 5)  # before these, every chain may still be on its way
 _STRAY, _STRAY_AT_LEAST = 6, 50  # in log mass: times the root of the unknowns, as its error grows, and besides
 _REACH = 2.5  # of the first window's trajectories, in any parameter's logarithm
@@ -73,7 +77,7 @@ class _Trial(NamedTuple):
 
 def _draws_held(chains: int, size: int) -> int:
     """From each chain."""
-    return max(4, MOST_NUMBERS_HELD // (chains * size))
+    return max(4, int(MOST_NUMBERS_HELD // (chains * size)))
 
 
 def window_lengths(model: Model, chains: int) -> list[int]:
@@ -145,15 +149,34 @@ def _without_strays(windows: list[Window]) -> list[Window]:
 
 def _best_coordinates(model: Model, point: ExpansionPoint, draws: Floats, rng: np.random.Generator) -> Coordinates:
     ways, few = ways_to_try(model, point), draws[:: math.ceil(len(draws) / _DRAWS_TO_CHOOSE_BY)]
+
+    def cost(candidate: Coordinates) -> float:
+        return _Trial.of(candidate, few, rng).misfit() + _WEIGHTED_COST * (candidate.way == "weighted")
+
     candidates = (Coordinates(model, point, way) for way in ways)
-    return min(candidates, key=lambda candidate: _Trial.of(candidate, few, rng).misfit() if len(ways) > 1 else 0)
+    return min(candidates, key=cost) if len(ways) > 1 else next(candidates)
+
+
+def has_settled(tuning: Tuning, windows: list[Window], index: int) -> bool:
+    """Whether more windows would teach little: steps are long and much as before, and the chains overlap."""
+    step, before = _mean_step(windows), tuning.dynamics.step
+    if index < _FIRST_TO_SETTLE or step < _SETTLED_STEP or not 1 / _SETTLED_CHANGE < step / before < _SETTLED_CHANGE:
+        return False
+    model, length = tuning.coordinates.model, min(len(window.draws) for window in windows)
+    few = [at for at, item in enumerate(model.parameters.items) if not item.is_one_of_many]
+    draws = np.array([[draw[few] for draw in window.draws[-length:]] for window in windows])
+    return bool(np.all(draws.std(axis=(0, 1)) <= _SETTLED_R_HAT * draws.std(axis=1, ddof=1).mean(axis=0)))
+
+
+def _mean_step(windows: list[Window]) -> float:
+    return float(np.exp(np.mean([np.log(window.step) for window in windows])))
 
 
 def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Generator) -> Tuning:
     """The tuning for what follows window `index`."""
     old, model = tuning.coordinates, tuning.coordinates.model
     windows = _without_strays(windows) if index in _WINDOWS_THAT_DROP_STRAYS else windows
-    step = float(np.exp(np.mean([np.log(window.step) for window in windows])))
+    step = _mean_step(windows)
     if index == len(WINDOWS) - 1:
         return replace(tuning, dynamics=replace(tuning.dynamics, step=step))
     draws = np.array([constrained for window in windows for constrained in window.draws])
@@ -168,5 +191,10 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
     # A little over a quarter turn of the slowest parameter, unless that one can be held instead.
     duration = float(np.clip(1.8 * widest, 1.9, 2.6 if model.spec.is_recommended else 6))
     reflects = bool(np.mean([window.boundary_share for window in windows]) > _WORTH_REFLECTING)
-    dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], plan_jumps(model, draws), reflects)
+    remixes = False
+    if level := level_with_mixing(model):  # early windows have too few draws to tell that it is not needed
+        misfit = positions[:, level.prior.dependence].std() * gradients[:, level.prior.dependence].std()
+        remixes = index < _FIRST_TO_SETTLE or bool(misfit > _WORTH_REMIXING)
+    moves = plan_jumps(model, draws), reflects, remixes
+    dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], *moves)
     return Tuning(coordinates, dynamics, positions[np.cumsum([len(window.draws) for window in windows]) - 1])

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from arealis.arrays import Floats
+from arealis.arrays import Floats, Ints
 from arealis.models import family_of
 from arealis.results import rates
 from arealis.results.age_rates import NO_STANDARD, rate_tables
@@ -24,7 +24,9 @@ from arealis.results.record import Grain, columns, interval, table
 from arealis.results.store import FitStore
 from arealis.results.summaries import share_above, summarise_skewed
 from arealis.results.trends import trends, why_no_trend
+from arealis.threads import on_every_core
 
+_SHARES = 4
 _ONE_COURSE = ("additive", "svc", "regression")
 _TREND = columns(nothing="region group start end periods_with_data", estimate="percent lower upper p_rising")
 
@@ -61,14 +63,23 @@ def whole_map(store: FitStore) -> Pool:
 def _pooled_pass(store: FitStore) -> tuple[Pool, dict[str, pd.DataFrame]]:
     """The whole map's pool, and the tables that are made of each region's, in one pass over the draws."""
     model, panel, has_trends = store.model, store.model.panel, not _why_no_trends(store)
-    span, layers, parts = period_range(panel, None, None), np.zeros(1), []
-    for pool in pools(store.posterior, Groups.of(panel, None), store.pause):
-        layers = layers + pool.layers.sum(axis=2, keepdims=True)
-        parts.append(rate_tables(model, pool) if pool.ages else {})
-        if pool.without_noise and not pool.ages and rates.has_population(panel.population):
-            parts[-1]["rates"] = pd.DataFrame(pool_rates(model, pool))
-        if has_trends:
-            parts[-1]["trends"] = trends(panel.timeline, [pool], *span)
+    span, regions = period_range(panel, None, None), Groups.of(panel, None)
+
+    def over(chosen: Ints) -> tuple[Floats, list[dict[str, pd.DataFrame]]]:
+        layers, parts = np.zeros(1), []
+        for pool in pools(store.posterior, regions.only(chosen), store.pause):
+            layers = layers + pool.layers.sum(axis=2, keepdims=True)
+            parts.append(rate_tables(model, pool) if pool.ages else {})
+            if pool.without_noise and not pool.ages and rates.has_population(panel.population):
+                parts[-1]["rates"] = pd.DataFrame(pool_rates(model, pool))
+            if has_trends:
+                parts[-1]["trends"] = trends(panel.timeline, [pool], *span)
+        return layers, parts
+
+    # As many shares on any machine, so that the sums are the same.
+    shares = np.array_split(np.arange(len(panel.regions)), min(_SHARES, len(panel.regions)))
+    found = on_every_core(lambda number: over(shares[number]), len(shares), model.spec.sampler.chains)
+    layers, parts = np.sum([own for own, _ in found], axis=0), [part for _, own in found for part in own]
     tables = {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
     cells = rates.Tally.of_cells(model)
     return Pool.of(

@@ -60,7 +60,7 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     user.unfold("Advanced")
     user.enter("Effective draws wanted", 20)
     user.enter("Chains", 2)
-    user.enter("Time limit, in seconds", 15)
+    user.enter("Time limit, in seconds", 10)
     user.press("Fit the model")
     user.page.wait_for_url(re.compile(r"/fits/\w+"))
     fit = re.search(r"/fits/(\w+)", user.page.url)[1]
@@ -125,6 +125,7 @@ def test_the_example_flags_its_planted_outlier(user, server):
     user.sees("Simulated data")
     user.unfold("Advanced")
     user.enter("Effective draws wanted", 100)
+    user.enter("Chains", 2)
     user.press("Fit the model")
     fit = user.wait_for_results()
     user.sees("Simulated data")

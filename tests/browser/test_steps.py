@@ -12,7 +12,8 @@ from tests.servers import Process, Server
 
 
 def quick_model_step(server):
-    dataset = tiny_study.post_files(server.client, spec=json.dumps({"sampler": tiny_study.QUICK["sampler"]})).json()
+    sampler = tiny_study.QUICK["sampler"] | {"max_seconds": 1}
+    dataset = tiny_study.post_files(server.client, spec=json.dumps({"sampler": sampler})).json()
     return f"/datasets/{dataset['id']}/model"
 
 
@@ -174,8 +175,8 @@ def test_the_main_path_works_by_keyboard(user, server, tmp_path):
     tab_to("Next: choose a model")
     user.sees("What do you want to know?")
     tab_to("Advanced")
-    tab_to("Effective draws wanted", "ControlOrMeta+A")
-    page.keyboard.type("20")
+    tab_to("Time limit", "ControlOrMeta+A")
+    page.keyboard.type("1")
     tab_to("Fit the model")
     user.wait_for_results()
     tab_to("Risk")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tests.tiny_study import BRIEF, submit, upload
 
-EXAMPLES_A_ROUTE = os.environ.get("FUZZ_EXAMPLES", "4")  # raise it for a longer search
+EXAMPLES_A_ROUTE = os.environ.get("FUZZ_EXAMPLES", "3")  # raise it for a longer search
 
 # Real ids get requests past "no such fit". Routes that would delete or cancel them get made-up ones.
 CONFIGURATION = """

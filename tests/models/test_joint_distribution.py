@@ -11,6 +11,7 @@ from arealis.models.parameters import transforms
 from arealis.models.sampler.chain import Chain, Dynamics
 from arealis.models.sampler.convergence import ess
 from arealis.models.sampler.coordinates import Coordinates
+from arealis.models.sampler.density import boxed
 from arealis.models.sampler.expansion import first_point, starting_coordinates
 from arealis.models.sampler.jumps import plan_jumps
 from arealis.models.sampler.metric import diagonal_metric
@@ -148,7 +149,7 @@ def worst_discrepancy(model, spoil=lambda observations: observations, step=0.7):
         for term in model.latent_classes:
             eta += term.levels(values)[record["classes.class"].astype(int)]
         model.observations = spoil(simulated(model, eta, values[model.family.noise, None], rng))
-        coordinates.posterior = coordinates.boxed_posterior()
+        coordinates.posterior = boxed(coordinates._owner._replace(observations=model.observations), 1)
         chain = Chain(coordinates, position, rng)
         chain.advance(dynamics, dynamics.step, retries=True)
         position, constrained = chain.position, chain.constrained

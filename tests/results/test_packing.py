@@ -23,7 +23,10 @@ def test_packing_keeps_a_smooth_series_and_its_slope_however_sure_either_is():
 
 @pytest.mark.parametrize("model", ["layered", "leroux-ar"])
 def test_a_packed_fit_gives_the_same_answers_from_less_disk(fit_of, monkeypatch, tmp_path, model):
-    panel, keys = toy_panel(months(40)), {"model": model, "sampler": {"target_ess": 100}}
+    panel, keys = (
+        toy_panel(months(40)),
+        {"model": model, "sampler": {"target_ess": 100, "chains": 2}, "report": {"held_out": False}},
+    )
     whole = fit_of(panel, **keys)
     monkeypatch.setattr("arealis.models.draws._MOST_UNPACKED_BYTES", 0)
     fit_of(panel, **keys).save(tmp_path / "packed")

@@ -52,14 +52,11 @@ class Coordinates:
             by_period, regional, columns[regional], prior_mean, prior_precision, centre, floor
         )
         self.parameter_table = table._replace(hierarchy=table.hierarchy._replace(information=point.information))
-        self.posterior = self.boxed_posterior()
-
-    def boxed_posterior(self) -> list[density.Posterior]:
-        model, fields = self.model, density.boxed(density.CompiledField(), 0)
+        fields = density.boxed(density.CompiledField(), 0)
         for field in self._fields:
             density.append(fields, field)
         self._owner = density.Posterior(model.observations, model.classes, self.parameter_table, self._fixed, fields)
-        return density.boxed(self._owner, 1)
+        self.posterior = density.boxed(self._owner, 1)
 
     def evaluate(self, position: Floats) -> tuple[float, Floats, Floats]:
         """The log density, its gradient and the constrained draw."""

@@ -27,6 +27,8 @@ from benchmarks.checkouts import compile_in, environment_of
 from tests.servers import AREALIS
 from tests.shared_data import DATA, SHARED
 
+BOARDS = ("germany_notifiable_weekly", "germany_weekly_reports")  # several diseases each: see benchmarks.boards
+
 
 @dataclass(frozen=True)
 class Case:
@@ -51,11 +53,8 @@ def cases() -> Iterator[Case]:
     for name in EXAMPLES:
         groups = ("recommended", "headline") if name == "california" else ("recommended",)
         yield Case(f"example:{name}", groups, {}, lambda _, name=name: ["--example", name])
-    for name in sorted(path.name for path in DATA.iterdir() if path.is_dir()):
-        has_no_denominator = name == "datasus_monthly_states"
-        yield Case(
-            name, ("recommended",), {"family": "gaussian"} if has_no_denominator else {}, partial(public_data, name)
-        )
+    for name in sorted({path.parent.name for path in DATA.glob("*/regions.geojson")} - set(BOARDS)):
+        yield Case(name, ("recommended",), {}, partial(public_data, name))
     for side in (10, 32):
         yield Case(f"grid:{side**2}", ("grids",), {"model": "hcar"}, partial(studies.faint_waves, side=side))
     for path in sorted((SHARED / "reference").glob("*.json")):

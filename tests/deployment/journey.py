@@ -38,6 +38,7 @@ SPECS = [
     BRIEF | {"model": "svc", "covariates": ["pm10"], "varying": ["pm10"]},
     *(BRIEF | {"model": model} for model in ("var2", "time-varying", "leroux-localised", "leroux-adaptive")),
     BRIEF | {"model": "hcar", "family": "gaussian"},
+    BRIEF | {"table": {"as_of": "2020-12-20"}},
 ]
 # Run apart from us, since Windows gives Ctrl-C to all that share the console.
 PRESS_CTRL_C = """
@@ -103,12 +104,13 @@ class Dashboard(Server):
 
 
 def write_study(folder):
-    """Two years in which one region has three times its expected count, and a spike, in four kinds of file."""
+    """Two years in which one region has three times its expected count, and two spikes, in four kinds of file."""
     months = pd.period_range("2019-01", "2020-12", freq="M").astype(str)
     draws = pd.concat([pd.read_csv(io.StringIO(table_text(seed)), dtype={"region": str}) for seed in (1, 2, 3)])
     table = draws.groupby("region").head(len(months)).sort_values("region", kind="stable")
     table["month"] = [*months] * table["region"].nunique()
     table.loc[(table["region"] == "01") & (table["month"] == "2020-06"), "cases"] *= 3
+    table.loc[(table["region"] == "05") & (table["month"] == "2020-10"), "cases"] *= 4
     table["expected"] = table.groupby("region")["cases"].transform("mean").round(1)
     table.loc[table["region"] == "01", "expected"] /= 3
     table = table.replace({"region": {"01": PLACE}})
@@ -228,7 +230,7 @@ def try_deleting(dashboard, datasets):
     running = submit(dashboard.client, datasets[0], lasting(600))
     wait_for_checkpoint(f"sqlite:///{dashboard.home / 'arealis.sqlite'}", running)
     with next(files.glob(f"datasets/{datasets[0]}/table/*")).open("rb"):  # as a backup program might
-        for dataset in datasets:
+        for dataset in 2 * datasets:  # the second time erases
             dashboard.client.delete(f"/datasets/{dataset}?with_fits=true").raise_for_status()
     wait_until(lambda: not files_under(files) + files_under(dashboard.home / "scratch"), "the files to go", seconds=90)
     passed("deleting leaves no file, though one was open and a fit was running")

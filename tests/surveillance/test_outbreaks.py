@@ -110,6 +110,20 @@ def test_any_calendar_with_suppressed_and_missing_cells(frequency, periods):
     assert outbreaks(panel)[["region", "ongoing"]].to_numpy().tolist() == [["r0", True]]
 
 
+@pytest.mark.parametrize(
+    ("frequency", "periods", "mean", "count"), [("day", 90, 3, 30), ("month", 24, 20, 80), ("year", 12, 20, 80)]
+)
+@pytest.mark.parametrize("share", [0, 0.6, 1])
+def test_one_high_period_does_not_hide_itself_in_a_short_study(frequency, periods, mean, count, share):
+    panel, at = series(mean, periods, frequency), round(share * (periods - 1))
+    panel.observed[0, at] = count
+    assert outbreaks(panel)[["region", "peak"]].to_numpy().tolist() == [["r0", panel.timeline.labels[at]]]
+
+
+def test_busy_mondays_are_no_outbreak():
+    assert outbreaks(series(np.where(np.arange(180) % 7, 20, 120), 180, "day")).empty
+
+
 def test_too_little_history_is_said():
     assert "outbreaks are unknown" in why_no_usual_level(np.ones((5, 3), dtype=bool))
     assert "no season" in history_caveat(series(1, 60).timeline)

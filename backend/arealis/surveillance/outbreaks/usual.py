@@ -19,6 +19,8 @@ _ORDINARY_SWING = 1.3  # of the season within its leeway, which the scatter cove
 _FAR_BELOW = 0.8  # of the lowest tenth of the regions
 _LARGE_SEASON = 1.8  # times the median one
 _MODEST = 4  # times the usual
+_SPIKE_RATIO, _SPIKE_DEVIATIONS = 1.5, 4  # above the periods on either side
+_MOST_SPIKES = 0.05  # of a series. More are its pattern, as Mondays may be
 MOST_SPREAD = {"region": 0.4**2, "map": 0.3**2}
 
 
@@ -72,14 +74,17 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
     weighted = exposure * ((counts.sum(axis=1) + 0.5) / (exposure.sum(axis=1) + 1e-12))[:, None]
     settled &= ~course.collapsed(counts.sum(axis=0), weighted.sum(axis=0))
     settled &= ~course.lull(counts.sum(axis=0), weighted.sum(axis=0), settled)
-    map_high = course.start(counts.sum(axis=0), weighted.sum(axis=0), settled)[None]
+    spikes = _spikes(counts, known, pace)
+    calm = known & ~spikes
+    events, weights = ((values * calm).sum(axis=0) for values in (counts, weighted))
+    map_high = course.start(events, weights, settled & calm.any(axis=0))[None]
     high = _highest(counts, weighted * course.values, pace, settled) | _out_of_nothing(counts, known, pace)
     blatant = high & ~_recurs(high, pace)  # never let in, or it would go on to excuse itself
     own: Floats = np.ones(sizes.shape)
     shifts, is_usual = own, np.zeros(len(timeline), dtype=bool)
     for number in range(_ROUNDS):
         pause()
-        kept = known & ~seen.panel.is_provisional & settled & ~high & ~map_high
+        kept = calm & ~seen.panel.is_provisional & settled & ~high & ~map_high
         shape = course.values * own * shifts
         levels, doubt = _levels(counts, exposure * shape, kept, pace)
         if number:
@@ -95,7 +100,7 @@ def usual_level(seen: Observations, pause: Callable[[], None] = lambda: None) ->
         leeway = _leeway(course, pace) * np.maximum(floor / levels, 1)
         counts, usual = _completed(seen, level), level * known
         regions = Series(counts, usual, usual * leeway, doubt, kept & seen.is_observed, MOST_SPREAD["region"])
-        high = _set_aside(regions, pace) | (blatant & (shifts == 1))
+        high = _set_aside(regions, pace) | (blatant & (shifts == 1)) | spikes
         # What a few regions add to the map's total is already set aside.
         rest = regions if (high & known).sum() > 0.2 * known.sum() else _without(regions, high & _is_rare(high, known))
         map_high = _set_aside(_total(rest, settled & ~map_high), pace)
@@ -166,6 +171,19 @@ def _highest(counts: Floats, means: Floats, pace: Pace, settled: Bools) -> Bools
     sums, expected = window_sums(counts, pace.trimmed), window_sums(means, pace.trimmed)
     typical = np.median(((sums + 0.5) / (expected + 0.5))[:, settled], axis=1, keepdims=True)
     return _covered(sums > 4 * np.minimum(typical * expected, typical * (expected + 0.5) - 0.5) + 4, pace.trimmed)
+
+
+def _spikes(counts: Floats, known: Bools, pace: Pace) -> Bools:
+    """Single periods far above those around them. Sums dilute one, and in a short study it would bend the course."""
+    around = np.array([[1, 1, 0, 1, 1]])
+    lower, upper = (scipy.ndimage.rank_filter(counts, rank, footprint=around, mode="mirror") for rank in (1, 2))
+    typical = (lower + upper) / 2
+    is_told = known & scipy.ndimage.minimum_filter(known, footprint=around, mode="mirror")
+    misses = np.ma.masked_array(2 * (np.sqrt(counts + 3 / 8) - np.sqrt(typical + 3 / 8)), ~is_told)  # in Poisson sds
+    deviation = np.maximum(np.ma.median(abs(misses), axis=1, keepdims=True) / scipy.special.ndtri(0.75), 1)
+    found = np.ma.filled(misses > _SPIKE_DEVIATIONS * deviation, False) & (counts > _SPIKE_RATIO * typical)
+    are_few = found.sum(axis=1) <= np.maximum(_MOST_SPIKES * known.sum(axis=1), 1)
+    return found & are_few[:, None] & ~_recurs(found, pace)
 
 
 def _out_of_nothing(counts: Floats, known: Bools, pace: Pace) -> Bools:

@@ -230,7 +230,7 @@ def try_deleting(dashboard, datasets):
     running = submit(dashboard.client, datasets[0], lasting(600))
     wait_for_checkpoint(f"sqlite:///{dashboard.home / 'arealis.sqlite'}", running)
     with next(files.glob(f"datasets/{datasets[0]}/table/*")).open("rb"):  # as a backup program might
-        for dataset in 2 * datasets:  # the second time erases
+        for dataset in datasets:
             dashboard.client.delete(f"/datasets/{dataset}?with_fits=true").raise_for_status()
     wait_until(lambda: not files_under(files) + files_under(dashboard.home / "scratch"), "the files to go", seconds=90)
     passed("deleting leaves no file, though one was open and a fit was running")

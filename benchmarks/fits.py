@@ -27,7 +27,7 @@ from benchmarks.checkouts import compile_in, environment_of
 from tests.servers import AREALIS
 from tests.shared_data import DATA, SHARED
 
-BOARDS = ("germany_notifiable_weekly", "germany_weekly_reports")  # several diseases each: see benchmarks.boards
+BOARDS = {"several_diseases", "germany_notifiable_weekly", "germany_weekly_reports"}  # see benchmarks.boards
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,10 @@ def against_reference(path: Path, out: Path) -> str:
 
 
 def cases() -> Iterator[Case]:
-    for name in EXAMPLES:
+    for name in sorted(set(EXAMPLES) - BOARDS):
         groups = ("recommended", "headline") if name == "california" else ("recommended",)
         yield Case(f"example:{name}", groups, {}, lambda _, name=name: ["--example", name])
-    for name in sorted({path.parent.name for path in DATA.glob("*/regions.geojson")} - set(BOARDS)):
+    for name in sorted({path.parent.name for path in DATA.glob("*/regions.geojson")} - BOARDS):
         yield Case(name, ("recommended",), {}, partial(public_data, name))
     for side in (10, 32):
         yield Case(f"grid:{side**2}", ("grids",), {"model": "hcar"}, partial(studies.faint_waves, side=side))

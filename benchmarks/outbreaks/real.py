@@ -24,7 +24,7 @@ def listed() -> pd.DataFrame:
 
 
 def held_back() -> pd.DataFrame:
-    """By the same rule, in the diseases and years that it does not list: each district's worst in each year."""
+    """Episodes that the study does not list, by its rule with lower thresholds: at most 25 of a disease."""
     study, rows = shared_study("outbreaks"), notifications()
     others, known = study.DISEASES, set(zip(*(listed()[key] for key in ("disease", "region", "end")), strict=True))
     try:

@@ -2,7 +2,8 @@ from collections import Counter
 from types import SimpleNamespace
 
 from arealis.cli.progress import progress_bar
-from arealis.models import Progress, compiling, leave_one_out, share_compiled
+from arealis.models import Progress, compiling, leave_one_out
+from arealis.models.compiling import share_compiled
 
 
 def test_only_a_wait_for_the_compiler_is_explained_and_counted(monkeypatch, capsys):

@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from arealis.models import FAMILIES
+from arealis.models import FAMILIES, compile_kernels
 from arealis.models.catalogue import CATALOGUE
 from arealis.models.linalg.patterns import incomplete_pattern
 from arealis.models.parameters import transforms
 from arealis.models.preconditioners import laplace
-from arealis.models.sampler import density as compiled
 from arealis.models.sampler import hamiltonian, warmup
 from arealis.models.sampler.chain import Chain
 from arealis.models.sampler.coordinates import Coordinates
@@ -116,8 +115,8 @@ def test_gradient_and_the_way_back(name, timeline, keys, way, family):
     np.testing.assert_allclose(gradient, differences, rtol=1e-4, atol=1e-4)
     again = coordinates.evaluate(coordinates.position_of(constrained, np.random.default_rng(0)))[2]
     np.testing.assert_allclose(again, constrained, atol=1e-8)
-    assert len(compiled.log_density.signatures) == 1, "a model's arrays differ in type, so it compiles anew"
-    assert len(hamiltonian.trajectory.signatures) == 1
+    compile_kernels()
+    assert len(hamiltonian.trajectory.signatures) == 2, "a model's arrays differ in type, so it compiles anew"
 
 
 @pytest.mark.parametrize("way", ["cosines", "weighted", "filter"])

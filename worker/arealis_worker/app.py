@@ -12,7 +12,7 @@ from celery import signals
 from celery.exceptions import SecurityWarning
 from celery.worker import state
 
-from arealis.models import compile_kernels
+from arealis.models import compile_form
 from arealis.service import jobs
 from arealis.service.broker import TASK
 from arealis.service.logs import configure_logging
@@ -86,7 +86,7 @@ def work(settings: Settings, *, with_parent: bool = False) -> None:
             except Exception:  # Celery would log the exception's own words, which may quote data
                 log.exception("A task was dropped. Its fit will be taken up again.")
 
-    threading.Thread(target=compile_kernels, daemon=True).start()
+    threading.Thread(target=compile_form, args=[False], daemon=True).start()
     upkeep.start()
     threading.Thread(target=_exit_when_asked, args=[upkeep], daemon=True).start()
     worker = store.broker.celery.Worker(

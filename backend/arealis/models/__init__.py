@@ -2,7 +2,7 @@
 # ruff: noqa: F401
 
 from arealis.models.catalogue import EXTRAS, describe_models
-from arealis.models.compiling import compile_kernels, share_compiled
+from arealis.models.compiling import compile_form, compile_kernels
 from arealis.models.covariates import without_lead_in
 from arealis.models.draws import Draws
 from arealis.models.fallback import sample

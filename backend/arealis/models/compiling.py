@@ -1,4 +1,4 @@
-"""Compile the kernels ahead of the first fit. They are the same for every model, and cached on disk."""
+"""Compile the kernels ahead of the first fit. Two forms serve all the models, and are cached on disk."""
 
 import sys
 from datetime import date
@@ -23,7 +23,7 @@ def share_compiled() -> float | None:
     kernels = _kernels()
     if not any(kernel.stats.cache_misses for kernel in kernels):
         return None
-    return sum(bool(kernel.signatures) for kernel in kernels) / len(kernels)
+    return sum(bool(kernel.signatures) or hasattr(kernel, "is_translated") for kernel in kernels) / len(kernels)
 
 
 @cache
@@ -33,13 +33,18 @@ def _kernels() -> set[Any]:
     return {kernel for kernel in found if kernel.stats.cache_path}
 
 
-@cache
 def compile_kernels() -> None:
-    """Take one step of a tiny model. A minute or two the first time, about a second after that."""
+    for every_kind in (False, True):
+        compile_form(every_kind)
+
+
+@cache
+def compile_form(every_kind: bool) -> None:
+    """Take one step of a tiny model. Under a minute the first time, and under a second after that."""
     rng, ones = np.random.default_rng(0), np.ones((2, 3))
     timeline = Timeline.of([date(year, 1, 1) for year in (2000, 2001, 2002)], "year")
     panel = Panel(("a", "b"), ("a", "b"), timeline, ones, np.array([[0, 1]]), np.eye(2), expected=ones)
-    tuning = dispersed_start(Model(panel, Spec(model="hcar", family="poisson")), 1, rng)
+    tuning = dispersed_start(Model(panel, Spec(model="var1" if every_kind else "hcar", family="poisson")), 1, rng)
     chain = Chain(tuning.coordinates, tuning.positions[0], rng)
     chain.advance(tuning.dynamics, tuning.dynamics.step)
     tuning.coordinates.record(chain.constrained, rng)

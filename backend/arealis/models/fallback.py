@@ -2,14 +2,18 @@
 
 import shutil
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from arealis.files import once_released
+from arealis.models.compiling import compile_form, share_compiled
 from arealis.models.model import Model
 from arealis.models.planning import sturdier
+from arealis.models.sampler.coordinates import has_rare_kind
 from arealis.models.sampler.running import Progress, Run, Sampler
 from arealis.panel import Panel
 from arealis.spec import Spec
+from arealis.threads import watch
 
 
 def sample(
@@ -22,6 +26,8 @@ def sample(
 ) -> tuple[Model, Run]:
     """`spec` is resolved. The model's diagnostics say what was changed."""
     model, instead = Model(panel, spec), sturdier(panel, spec)
+    compiling = partial(compile_form, has_rare_kind(model))
+    watch([compiling], lambda: on_progress(Progress("compiling", 0, compiled=share_compiled())))
     run = Sampler(model, folder, on_progress, on_checkpoint, checkpoint_seconds, may_give_up=bool(instead)).run()
     if instead and run.gave_up:
         spent, slowest = run.seconds, run.convergence.slowest

@@ -20,12 +20,10 @@ from arealis.models import (
     Model,
     Progress,
     Run,
-    compile_kernels,
     load_tuning,
     resolve,
     sample,
     save_tuning,
-    share_compiled,
 )
 from arealis.panel import Panel
 from arealis.results.diagnostics import of_sampling
@@ -86,7 +84,6 @@ def run_fit(
         stages, fitting = Stages(folder, panel, _first_summary(panel, spec, earlier)), Fitting(pause, earlier)
         data = start(partial(_without_draws, stages, fitting))
         try:
-            watch([compile_kernels], lambda: report(Progress("compiling", 0, compiled=share_compiled())))
             previewed = None
             if not stages.summary.draws:
                 model, run = sample(panel, spec, folder, report, on_checkpoint, checkpoint_seconds)

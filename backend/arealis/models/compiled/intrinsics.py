@@ -1,4 +1,4 @@
-"""Every use of LLVM and of Numba's private parts. `plain` can stand in; docs/architecture.md says what each saves."""
+"""With `linking`, every use of LLVM and of Numba's private parts. `plain` can stand in for both."""
 
 import operator
 from functools import partial
@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from arealis.models.compiled.linking import linked as linked
 
 WIDTH = 8
 KERNEL_OPTIONS = {"no_cfunc_wrapper": True, "_nrt": True}

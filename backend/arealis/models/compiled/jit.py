@@ -43,22 +43,25 @@ def _compiled(function: Function, options: dict[str, Any]) -> Function:
     settings = vars(numba.config)
     usual, settings["CACHE_DIR"] = settings["CACHE_DIR"], _CACHE_FOLDER
     try:
-        return cast(Function, numba.njit(function, cache=True, **_OPTIONS | options))
+        return cast(Function, primitives.linked(numba.njit(function, cache=True, **_OPTIONS | options)))
     finally:
         settings["CACHE_DIR"] = usual
 
 
-def by_kind(kernels: Sequence[Callable[..., Any]], position: int = 0) -> Any:
+def by_kind(kernels: Sequence[Any], position: int = 0) -> Any:
     """A virtual call for kernels: `call(kind, own, arguments)` is `kernels[kind](own[kind], *arguments)`.
 
-    `own` has a tuple for every kind, so that one compiled loop serves all models. It is () if the kinds have none.
+    `own` has a tuple for each kind that may occur, and later kinds are not compiled. It is () if the kinds have none.
     """
-    first, place = kernels[position], slice(position, position + 1)
-    if position == len(kernels) - 1:
+    first, place, count = kernels[position], slice(position, position + 1), position + 1
+    if count == len(kernels):
         return numba.njit(lambda kind, own, arguments: first(*(own[place] + arguments)), inline="always")
-    rest = by_kind(kernels, position + 1)
+    rest = by_kind(kernels, count)
 
     def call(kind: int, own: tuple, arguments: tuple) -> Any:
+        if len(own) == count:  # known when compiling
+            return first(*(own[place] + arguments))
         return first(*(own[place] + arguments)) if kind == position else rest(kind, own, arguments)
 
-    return numba.njit(call, inline="always")
+    call.__qualname__ = f"{first.__module__}.{first.__name__}.or_later"  # machine code is found by its name
+    return primitives.linked(numba.njit(call, **_OPTIONS | primitives.KERNEL_OPTIONS))

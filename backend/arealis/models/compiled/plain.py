@@ -10,6 +10,10 @@ KERNEL_OPTIONS: dict[str, Any] = {}
 LEAF_OPTIONS = KERNEL_OPTIONS
 
 
+def linked(kernel: Any) -> Any:
+    return kernel
+
+
 @njit
 def store_some(flat: Any, start: int, count: int, vector: Any) -> None:
     for lane in range(min(count, WIDTH)):

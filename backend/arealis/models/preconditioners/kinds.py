@@ -9,6 +9,7 @@ from arealis.models.compiled.jit import by_kind, kernel
 from arealis.models.preconditioners import innovations, kalman, mixed_curves
 from arealis.models.preconditioners import separable as cosines
 from arealis.models.preconditioners.base import Kind, Preconditioner
+from arealis.models.preconditioners.laplace import Trace
 from arealis.models.terms import nonseparable, separable, time_varying, vector_autoregression
 from arealis.models.terms.base import Field
 from arealis.models.terms.innovations import Transition
@@ -26,8 +27,25 @@ effect = by_kind([kind.term.effect for kind in KINDS])
 log_prior = by_kind([kind.term.log_prior for kind in KINDS])
 precision = by_kind([kind.preconditioner.precision for kind in KINDS])
 precision_adjoint = by_kind([kind.preconditioner.precision_adjoint for kind in KINDS])
-sweep = by_kind([kernel(lambda _, values, trace, state: (state, np.empty((0, 0)))), kalman.sweep, innovations.sweep])
-sweep_adjoint = by_kind([kernel(lambda *_: None), kalman.sweep_adjoint, innovations.sweep_adjoint])
+
+
+@kernel
+def _no_sweep(_: int, values: Floats, trace: Trace, state: Floats) -> tuple[Floats, Floats]:
+    return state, np.empty((0, 0))
+
+
+@kernel
+def _no_sweep_adjoint(_: int, values: Floats, trace: Trace, path: Floats, kept: Floats, gradients: tuple) -> None:
+    pass
+
+
+sweep = by_kind([_no_sweep, kalman.sweep, innovations.sweep])
+sweep_adjoint = by_kind([_no_sweep_adjoint, kalman.sweep_adjoint, innovations.sweep_adjoint])
+
+
+def blanks(every_kind: bool) -> tuple[tuple, tuple]:
+    """Of priors and of sweeps. Most models have only separable fields, and need not wait for the rest to compile."""
+    return (PRIORS, SWEEPS) if every_kind else (PRIORS[:1], SWEEPS[:2])
 
 
 def placed(own: Any, blanks: tuple) -> tuple[int, tuple]:

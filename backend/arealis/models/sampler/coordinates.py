@@ -12,12 +12,14 @@ from arealis.models.parameters import unconstrain
 from arealis.models.preconditioners import laplace
 from arealis.models.preconditioners.base import Preconditioner
 from arealis.models.preconditioners.kalman import is_bursty
-from arealis.models.preconditioners.kinds import KINDS, PRIORS, SWEEPS, can_filter, placed, preconditioner_for
+from arealis.models.preconditioners.kinds import KINDS, PRIORS, blanks, can_filter, placed, preconditioner_for
 from arealis.models.preconditioners.weighted_modes import InWeightedModes, is_uneven
 from arealis.models.sampler import coefficients, density
 from arealis.models.sampler.expansion import ExpansionPoint, projection_shares
+from arealis.models.sampler.hamiltonian import evaluate
 from arealis.models.sampler.later_terms import data_variance, distinct_loadings, known_terms
 from arealis.models.terms.base import Field
+from arealis.models.terms.separable import Separable
 from arealis.models.terms.spatial import SeparableField
 
 # How series are taken: in the cosine basis, the last field's in weighted modes instead, or through a Kalman filter.
@@ -36,10 +38,18 @@ def ways_to_try(model: Model, point: ExpansionPoint) -> list[Way]:
     return ways
 
 
+def has_rare_kind(model: Model) -> bool:
+    """The log density is compiled in two forms: for separable fields alone, and for everything."""
+    is_separable = (isinstance(term.prior, Separable) and not term.transition for term in model.fields)
+    return bool(model.latent_classes) or not all(is_separable)
+
+
 class Coordinates:
     def __init__(self, model: Model, point: ExpansionPoint, way: Way = "cosines") -> None:
         self.model, self.point, self.way = model, point, way
         self._typical, centre, _ = model.split(point.constrained)
+        every_kind = has_rare_kind(model)
+        self._blank_priors, self._blank_sweeps = blanks(every_kind)
         self._preconditioners = [self._preconditioner(term) for term in model.fields]
         self._fields = [self._field(index, how) for index, how in enumerate(self._preconditioners)]
         columns, table = model.columns, model.parameter_table
@@ -52,16 +62,16 @@ class Coordinates:
             by_period, regional, columns[regional], prior_mean, prior_precision, centre, floor
         )
         self.parameter_table = table._replace(hierarchy=table.hierarchy._replace(information=point.information))
-        fields = density.boxed(density.CompiledField(), 0)
+        fields = density.boxed(density.CompiledField(priors=self._blank_priors, sweeps=self._blank_sweeps), 0)
         for field in self._fields:
             density.append(fields, field)
-        self._owner = density.Posterior(model.observations, model.classes, self.parameter_table, self._fixed, fields)
+        latent = model.classes if every_kind else None
+        self._owner = density.Posterior(model.observations, latent, self.parameter_table, self._fixed, fields)
         self.posterior = density.boxed(self._owner, 1)
 
     def evaluate(self, position: Floats) -> tuple[float, Floats, Floats]:
         """The log density, its gradient and the constrained draw."""
-        gradient, constrained = np.empty(len(position)), np.empty(len(position))
-        return density.log_density(self.posterior, position, gradient, constrained), gradient, constrained
+        return evaluate(self.posterior, position)
 
     def effects(self, values: Floats, states: list[Floats]) -> list[Floats]:
         return [
@@ -148,7 +158,8 @@ class Coordinates:
             how.basis, pattern, target, -share, _padded(fixed_variance, 1), _padded(gain, 0), noise, stretch
         )
         elements = term.elements.reshape(-1, term.elements.shape[-1])
-        (kind, priors), (sweep, sweeps) = placed(how.tuned_prior(1 / variance[:, 0]), PRIORS), placed(how.sweep, SWEEPS)
+        kind, priors = placed(how.tuned_prior(1 / variance[:, 0]), self._blank_priors)
+        sweep, sweeps = placed(how.sweep, self._blank_sweeps)
         what = kind, priors, elements, loadings, term.centring
         return density.CompiledField(*what, sweep, sweeps, how.log_spectrum, approximation, _imitates(model, how))
 

@@ -38,7 +38,7 @@ class CompiledField(NamedTuple):
 
 class Posterior(NamedTuple):
     observations: likelihood.CellData
-    classes: classes.Classes
+    classes: classes.Classes | None
     parameters: transforms.Parameters
     coefficients: coefficients.Coefficients
     fields: list[CompiledField]  # coarse to fine: each is reparameterised given those before it
@@ -63,9 +63,9 @@ def append(box: list[Any], item: Any) -> None:
 
 @kernel
 def log_likelihood(
-    data: likelihood.CellData, latent: classes.Classes, values: Floats, eta: Floats, by_value: Floats
+    data: likelihood.CellData, latent: classes.Classes | None, values: Floats, eta: Floats, by_value: Floats
 ) -> tuple[float, Floats]:
-    if len(latent.gaps):
+    if latent is not None and len(latent.gaps):
         return classes.log_likelihood(latent, data, values, eta, by_value)
     return likelihood.log_likelihood(data, values, eta, by_value)
 

@@ -86,9 +86,9 @@ def projection_shares(term: Field, weights: Floats, distinct: Floats) -> Floats:
 
 
 def _score_and_weights(model: Model, values: Floats, eta: Floats) -> tuple[Floats, Floats]:
-    nudge = 1e-4 * model.family.unit
+    nudge, latent = 1e-4 * model.family.unit, model.classes if model.latent_classes else None
     above, below = (
-        log_likelihood(model.observations, model.classes, values, eta + shift, np.zeros(len(values)))[1]
+        log_likelihood(model.observations, latent, values, eta + shift, np.zeros(len(values)))[1]
         for shift in (nudge, -nudge)
     )
     return (above + below) / 2, np.maximum(below - above, 0) / (2 * nudge)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from arealis.arrays import NO_FLOATS, NO_INTS, Floats, Ints
+from arealis.arrays import NO_FLOATS, NO_INTS, NO_ROWS, Floats, Ints
 from arealis.models.compiled.jit import kernel, leaf
 from arealis.models.sampler.density import Posterior, log_density
 
@@ -116,8 +116,13 @@ def _drift(metric: Metric, time: float, white: Floats, momentum: Floats, positio
 def trajectory(
     posterior: list[Posterior], metric: Metric, step: float, steps: int, density: float, phase: tuple[Floats, ...]
 ) -> tuple[float, float]:
-    """Move the four arrays in place. Returns the new log density and the energy gained, infinite on divergence."""
+    """Move the four arrays in place. Returns the new log density and the energy gained, infinite on divergence.
+
+    With no steps it only evaluates the start: any other kernel that called the log density would compile it again.
+    """
     position, gradient, momentum, constrained = phase
+    if not steps:
+        return log_density(posterior, position, gradient, constrained), 0.0
     white = whiten(metric, position)
     energy, error = _kick(metric, gradient, white, 0.0, momentum) - density, 0.0
     for _ in range(steps):
@@ -130,6 +135,16 @@ def trajectory(
         if not abs(error) < np.inf or error > DIVERGENCE:
             return density, np.inf
     return density, error
+
+
+_NO_METRIC = Metric(NO_FLOATS, NO_FLOATS, NO_ROWS, NO_FLOATS, 0)
+
+
+def evaluate(posterior: list[Posterior], position: Floats) -> tuple[float, Floats, Floats]:
+    """The log density, its gradient and the constrained draw."""
+    gradient, constrained = np.empty(len(position)), np.empty(len(position))
+    density, _ = trajectory(posterior, _NO_METRIC, 0.0, 0, 0.0, (position, gradient, NO_FLOATS, constrained))
+    return density, gradient, constrained
 
 
 @kernel

@@ -14,6 +14,7 @@ from arealis.models.sampler.coordinates import Coordinates
 from arealis.models.sampler.density import boxed
 from arealis.models.sampler.expansion import first_point, starting_coordinates
 from arealis.models.sampler.jumps import plan_jumps
+from arealis.models.sampler.map_wide import can_shift
 from arealis.models.sampler.metric import diagonal_metric
 from tests.models.dense import Dense
 from tests.models.toy import build, toy_panel
@@ -139,7 +140,7 @@ def worst_discrepancy(model, spoil=lambda observations: observations, step=0.7):
         10,
         jumps,
         reflects=model.spec.model.startswith("var"),
-        remixes=True,
+        shifts=can_shift(model),
     )
     constrained, history = coordinates.evaluate(position)[2], []
     for _ in range(ITERATIONS):

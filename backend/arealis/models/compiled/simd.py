@@ -35,6 +35,10 @@ def in_blocks(x: Floats) -> Floats:
     return blocks
 
 
+def padded_blocks(x: Floats, padding: float) -> Floats:
+    return in_blocks(np.pad(np.ascontiguousarray(x), ((0, 0), (0, -x.shape[1] % WIDTH)), constant_values=padding))
+
+
 @kernel
 def from_blocks(blocks: Floats, x: Floats) -> None:
     (rows, length), flat = x.shape, x.reshape(x.size)

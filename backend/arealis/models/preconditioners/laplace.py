@@ -11,6 +11,7 @@ chooses the coordinates: prior and likelihood are evaluated exactly, and the Jac
 Columns are taken a block at a time, so that even a large map's problem stays in the processor's cache.
 """
 
+import math
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -36,6 +37,15 @@ class Precision(NamedTuple):
     diagonal: Floats  # (sites, length), or empty
 
 
+class NoiseShape(NamedTuple):
+    """In each column the noise's variance also goes as a power of some parameters' distances from their poles."""
+
+    parameters: Ints = NO_INTS
+    poles: Floats = NO_FLOATS
+    typical: Floats = NO_FLOATS
+    powers: Floats = NO_ROWS  # (parameters, length)
+
+
 class Laplace(NamedTuple):
     """Set by warm-up. Arrays are (sites, length) unless noted."""
 
@@ -47,6 +57,7 @@ class Laplace(NamedTuple):
     noise_gain: Floats = NO_FLOATS.reshape(0, 0, 0)  # the data's variance is fixed_variance + noise_gain * noise^2
     noise: Ints = NO_INTS  # (sites,) parameters
     stretch: Floats = NO_ROWS  # widens periods whose data are weaker than the site's usual; empty where none is much so
+    shape: NoiseShape = NoiseShape()
 
 
 class Trace(NamedTuple):
@@ -105,6 +116,20 @@ def _lay_out_adjoint(pattern: Pattern, precision: Precision, first: int, by_fact
 
 
 @kernel
+def _noise_factors(shape: NoiseShape, values: Floats, blocks: int) -> Floats:
+    """(blocks, WIDTH)"""
+    logs = np.zeros(blocks * WIDTH)
+    for j in range(len(shape.parameters)):
+        change = math.log((values[shape.parameters[j]] - shape.poles[j]) / (shape.typical[j] - shape.poles[j]))
+        for k in range(shape.powers.shape[1]):
+            logs[k] += shape.powers[j, k] * change
+    factors = logs.reshape(blocks, WIDTH)
+    for block in range(blocks):
+        store(factors, block, simd.exponential(load(factors, block)))
+    return factors
+
+
+@kernel
 def forward(
     laplace: Laplace, elements: Ints, values: Floats, precision: Precision, earlier: Floats, standard: Floats
 ) -> tuple[Floats, Trace]:
@@ -118,12 +143,14 @@ def forward(
     means = empty_blocks(blocks, sites) if len(stretch) else deviations
     all_data, factors = simd.in_blocks(centre), empty_blocks(blocks, len(pattern.sites) + 1)
     all_weights, halfways = empty_blocks(blocks, sites), empty_blocks(blocks, sites)
+    shaped = _noise_factors(laplace.shape, values, blocks)
     for block in range(blocks):
         factor, weights, data = factors[block], all_weights[block], all_data[block]
         halfway, mean, deviation = halfways[block], means[block], deviations[block]
         fixed_variance, noise_gain = laplace.fixed_variance[block], laplace.noise_gain[block]
         for site in range(sites):
-            weight = each(1.0) / (load(fixed_variance, site) + load(noise_gain, site) * each(values[noise[site]] ** 2))
+            square = load(shaped, block) * each(values[noise[site]] ** 2)
+            weight = each(1.0) / (load(fixed_variance, site) + load(noise_gain, site) * square)
             store(weights, site, weight)
             store(halfway, site, weight * load(data, site))
         _lay_out(pattern, precision, block * WIDTH, weights, factor)
@@ -199,6 +226,7 @@ def adjoint(
     by_factor, scratch = empty_blocks(1, len(pattern.sites) + 1)[0], empty_blocks(3, sites)
     # Sparse steps work on copies: one pass in order fetches a block from memory far faster than they would.
     pull, solved, by_variance, slots = scratch[0], scratch[1], scratch[2], pattern.slots
+    shape, shaped = laplace.shape, _noise_factors(laplace.shape, values, len(trace.factor))
     clear(by_variance)
     for block in range(len(trace.factor)):
         factor, weights, data = trace.factor[block], trace.weights[block], trace.data[block]
@@ -221,11 +249,17 @@ def adjoint(
         cholesky.subtract_outer(pattern, pull, solved, by_factor)
         cholesky.factorise_adjoint(pattern, factor, by_factor, -1.0)
         _lay_out_adjoint(pattern, precision, block * WIDTH, by_factor, by_precision)
+        by_log_shaped = each(0.0)
         for site in range(sites):
             weight, by_pulled = load(weights, site), load(pull, site)
             by_weight = load(by_factor, slots[site]) + by_pulled * load(data, site)
-            store(by_variance, site, load(by_variance, site) - by_weight * weight * weight * load(noise_gain, site))
+            against_square = by_weight * weight * weight * load(noise_gain, site) * load(shaped, block)
+            store(by_variance, site, load(by_variance, site) - against_square)
+            by_log_shaped -= against_square * each(values[noise[site]] ** 2)
             store(block_by_data, site, by_pulled * weight)
+        for j in range(len(shape.parameters)):
+            by_log = total(by_log_shaped * load_some(shape.powers[j], block * WIDTH, length - block * WIDTH))
+            value_gradient[shape.parameters[j]] += by_log / (values[shape.parameters[j]] - shape.poles[j])
     for site in range(sites):
         value_gradient[noise[site]] += 2.0 * values[noise[site]] * total(load(by_variance, site))
     simd.from_blocks(by_standard, standard_gradient)

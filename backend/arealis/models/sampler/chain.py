@@ -11,7 +11,7 @@ from arealis.models.sampler.coordinates import Coordinates
 from arealis.models.sampler.hamiltonian import DIVERGENCE, Metric, reflect, trajectory
 from arealis.models.sampler.interweaving import interwoven
 from arealis.models.sampler.jumps import Jumps, propose
-from arealis.models.sampler.mixing import level_with_mixing, remixed
+from arealis.models.sampler.map_wide import shifted
 
 # Ending beyond a boundary is always refused, but only a far shorter step would make it rare, so it counts for little.
 _CREDIT_BEYOND_BOUNDARY = 0.75
@@ -26,7 +26,7 @@ class Dynamics:
     most_steps: int
     jumps: Jumps
     reflects: bool = False  # off a boundary, which is dear to look for at every step; otherwise only the end is checked
-    remixes: bool = False
+    shifts: bool = False
     # A chain that starts far up a slope gains the speed to fly to absurd values, so at first a long move is refused.
     reach: float = math.inf
 
@@ -76,8 +76,8 @@ class Chain:
             self._jump(dynamics.jumps)
         if len(self.coordinates.model.classes.gaps):
             self._move_to(self.coordinates.position_of(interwoven(self.coordinates, self.constrained, rng), rng))
-        if dynamics.remixes and (level := level_with_mixing(self.coordinates.model)):
-            self._move_to(remixed(self.coordinates, level, self.position, self.constrained, rng))
+        if dynamics.shifts and (moved := shifted(self.coordinates, self.position, self.constrained, rng)) is not None:
+            self._move_to(moved)
         return acceptance
 
     def _move_to(self, position: Floats) -> None:

@@ -41,7 +41,7 @@ def save_checkpoint(path: Path, tally: Tally, tuning: Tuning) -> None:
         "owner": _owner(model),
         "way": tuning.coordinates.way,
         "tally": asdict(tally),
-        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps, dynamics.reflects, dynamics.remixes],
+        "dynamics": [dynamics.step, dynamics.duration, dynamics.most_steps, dynamics.reflects, dynamics.shifts],
     }
     unfinished = path.with_suffix(".part")
     with unfinished.open("wb") as file:

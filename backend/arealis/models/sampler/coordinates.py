@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 
 from arealis.arrays import NO_ROWS, Floats
-from arealis.models.compiled.simd import WIDTH, in_blocks
-from arealis.models.linalg import to_basis
+from arealis.models.compiled.simd import padded_blocks
+from arealis.models.linalg import from_basis, to_basis
 from arealis.models.model import Model
 from arealis.models.parameters import unconstrain
 from arealis.models.preconditioners import laplace
@@ -15,6 +15,7 @@ from arealis.models.preconditioners.kalman import is_bursty
 from arealis.models.preconditioners.kinds import KINDS, PRIORS, blanks, can_filter, placed, preconditioner_for
 from arealis.models.preconditioners.weighted_modes import InWeightedModes, is_uneven
 from arealis.models.sampler import coefficients, density
+from arealis.models.sampler.beneath_curves import curve_noise, curves_over
 from arealis.models.sampler.expansion import ExpansionPoint, projection_shares
 from arealis.models.sampler.hamiltonian import evaluate
 from arealis.models.sampler.later_terms import data_variance, distinct_loadings, known_terms
@@ -83,20 +84,22 @@ class Coordinates:
         values, beta, states = self.model.split(constrained)
         return self.model.record(values, beta, states, self.effects(values, states), rng)
 
-    def null_variance(self, index: int) -> Floats:
-        """Of what a constrained field projects out."""
-        return self._fields[index].priors[self._fields[index].kind].null_variance
+    @property
+    def is_last_factor_exact(self) -> bool:
+        return self._fields[-1].approximation.pattern is self.model.fields[-1].pattern
 
-    def position_of(self, constrained: Floats, rng: np.random.Generator, fields: int | None = None) -> Floats:
-        """With `fields`, it ends after so many of them."""
+    @property
+    def has_rough_fields(self) -> bool:
+        """False if the regions' curves are integrated out of every other field."""
+        return len(self._fields) < 2 or not all(curves_over(self.model, how) for how in self._preconditioners[:-1])
+
+    def position_of(self, constrained: Floats, rng: np.random.Generator) -> Floats:
         (values, beta, states), variances = self.model.split(constrained), self._fixed.variance_floor.copy()
         eta, standards = beta @ self.model.columns, list[Floats]()
         for how, field, state, effect in zip(
             self._preconditioners, self._fields, states, self.effects(values, states), strict=True
         ):
             coefficients.add_imitation(field.imitates, precision := how.precision(values), len(state), variances)
-            if len(standards) == fields:
-                continue
             moved = how.innovations(values, state)
             target = field.approximation.target - (how.term.path(values, state) - moved)
             approximation, stretch = field.approximation._replace(target=target), field.approximation.stretch
@@ -144,29 +147,31 @@ class Coordinates:
         )
         weights += 1e-12 * weights.mean() + 1e-300
         usual = weights if how.basis.is_identity else weights.mean(axis=1, keepdims=True).repeat(term.length, axis=1)
-        fixed_variance, gain, noise = data_variance(model, point, index, how, 1 / usual)
-        variance = fixed_variance + gain * values[noise, None] ** 2
         emphasis = np.broadcast_to(how.emphasis, usual.shape)
         response = np.broadcast_to(how.response() * emphasis, (term.sites, term.length)).ravel()[term.elements.ravel()]
         share = projection_shares(term, point.weights, distinct) * response
         others = point.eta - point.effects[[index, *known_terms(model, index)]].sum(axis=0)
-        target = model.split(point.constrained)[2][index] * emphasis + term.on_elements(share * others) + score / usual
+        (_, beta, states), shape = model.split(point.constrained), laplace.NoiseShape()
+        if curves := curves_over(model, how):
+            earlier = beta @ model.columns + point.effects[:index].sum(axis=0)
+            fixed_variance, gain, shape, pull = curve_noise(how, curves, point, others - earlier)
+            noise = np.full(term.sites, curves.scale)
+            variance = fixed_variance + gain * values[curves.scale] ** 2
+            target = states[index] + term.on_elements(share * earlier) + from_basis(how.basis, variance * pull)
+        else:
+            fixed_variance, gain, noise = data_variance(model, point, index, how, 1 / usual)
+            variance = fixed_variance + gain * values[noise, None] ** 2
+            target = states[index] * emphasis + term.on_elements(share * others) + score / usual
         stretch = _stretch(how.own_precisions(), variance / emphasis, usual * emphasis, weights)
         information = np.median(term.on_elements(loadings**2 * point.weights).ravel()[: term.elements.max() + 1])
         pattern = laplace.pattern_to_factor(term, float(information * values[term.scale] ** 2))
-        approximation = laplace.Laplace(
-            how.basis, pattern, target, -share, _padded(fixed_variance, 1), _padded(gain, 0), noise, stretch
-        )
+        blocks = padded_blocks(fixed_variance, 1), padded_blocks(gain, 0)
+        approximation = laplace.Laplace(how.basis, pattern, target, -share, *blocks, noise, stretch, shape)
         elements = term.elements.reshape(-1, term.elements.shape[-1])
         kind, priors = placed(how.tuned_prior(1 / variance[:, 0]), self._blank_priors)
         sweep, sweeps = placed(how.sweep, self._blank_sweeps)
         what = kind, priors, elements, loadings, term.centring
         return density.CompiledField(*what, sweep, sweeps, how.log_spectrum, approximation, _imitates(model, how))
-
-
-def _padded(by_column: Floats, padding: float) -> Floats:
-    widths = (0, 0), (0, -by_column.shape[1] % WIDTH)
-    return in_blocks(np.pad(np.ascontiguousarray(by_column), widths, constant_values=padding))
 
 
 def _stretch(precision: Floats, variance: Floats, usual: Floats, weights: Floats) -> Floats:

@@ -33,6 +33,9 @@ class Metric(NamedTuple):
     block_places: Ints = NO_INTS.reshape(0, 2)  # (blocks, 2): start and size
     blocks: Floats = NO_FLOATS  # the matrices, one after another
     inverse_blocks: Floats = NO_FLOATS
+    # Last, the position gains a row of `shear` for each unit that its leader is from the centre. No leader follows.
+    leaders: Ints = NO_INTS
+    shear: Floats = NO_ROWS.astype(np.float32)
 
 
 @leaf
@@ -61,12 +64,21 @@ def _by_blocks(places: Ints, matrices: Floats, x: Floats, weight: float, target:
         first += size * size
 
 
+@leaf
+def _follow(metric: Metric, weight: float, position: Floats) -> None:
+    for r, leader in enumerate(metric.leaders):
+        row, lead = metric.shear[r], weight * (position[leader] - metric.centre[leader])
+        for j in range(len(row)):
+            position[j] += lead * row[j]
+
+
 @kernel
 def whiten(metric: Metric, position: Floats) -> Floats:
     """The position in the units in which the dynamics move at speed one."""
-    white, centre, scales = np.empty(len(position)), metric.centre, metric.scales
+    white, centre, scales = position.copy(), metric.centre, metric.scales
+    _follow(metric, -1.0, white)
     for j in range(len(white)):
-        white[j] = (position[j] - centre[j]) / scales[j]
+        white[j] = (white[j] - centre[j]) / scales[j]
     shrinks = np.empty(len(metric.stretches))
     for r in range(len(shrinks)):
         shrinks[r] = 1.0 / (1.0 + metric.stretches[r]) - 1.0
@@ -83,6 +95,11 @@ def _kick(metric: Metric, gradient: Floats, white: Floats, time: float, momentum
     force, kinetic = np.empty(leading), 0.0
     for j in range(leading):
         force[j] = scales[j] * gradient[j]
+    for r, leader in enumerate(metric.leaders):
+        row, pull = metric.shear[r], 0.0
+        for j in range(len(row)):
+            pull += row[j] * gradient[j]
+        force[leader] += scales[leader] * pull
     _stretch(metric.directions, metric.stretches, force)
     for j in range(leading):
         momentum[j] += time * (force[j] - scales[j] * gradient[j])
@@ -110,6 +127,7 @@ def _drift(metric: Metric, time: float, white: Floats, momentum: Floats, positio
     _stretch(metric.directions, metric.stretches, leading)
     for j in range(len(leading)):
         position[j] = centre[j] + scales[j] * leading[j]
+    _follow(metric, 1.0, position)
 
 
 @kernel

@@ -18,11 +18,15 @@ def diagonal_metric(scales: Floats, parameters: int) -> Metric:
     return Metric(np.zeros(len(scales)), scales, NO_ROWS, NO_FLOATS, parameters)
 
 
-def estimate_metric(positions: Floats, gradients: Floats, leading: int, previous: Metric) -> Metric:
-    """A scale for every coordinate, and corrections along a few directions among the `leading` ones."""
+def scales_of(positions: Floats, gradients: Floats, previous: Metric) -> Floats:
     with np.errstate(all="ignore"):
         scales = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
-    scales = np.where(np.isfinite(scales) & (scales > 0), scales, previous.scales)
+    return np.where(np.isfinite(scales) & (scales > 0), scales, previous.scales)
+
+
+def estimate_metric(positions: Floats, gradients: Floats, leading: int, previous: Metric) -> Metric:
+    """A scale for every coordinate, and corrections along a few directions among the `leading` ones."""
+    scales = scales_of(positions, gradients, previous)
     draws, forces = positions[:, :leading] / scales[:leading], gradients[:, :leading] * scales[:leading]
     draws, forces = ((rows - rows.mean(axis=0)) / np.sqrt(len(rows)) for rows in (draws, forces))
     span = np.linalg.qr(np.vstack([draws, forces]).T)[0]

@@ -14,11 +14,12 @@ from arealis.models.sampler.chain import Chain, Dynamics
 from arealis.models.sampler.coordinates import Coordinates, ways_to_try
 from arealis.models.sampler.dense_blocks import with_dense_blocks
 from arealis.models.sampler.expansion import ExpansionPoint, first_point, next_point, starting_coordinates
-from arealis.models.sampler.hamiltonian import whiten
+from arealis.models.sampler.hamiltonian import Metric, whiten
 from arealis.models.sampler.jumps import Jumps, plan_jumps
+from arealis.models.sampler.map_wide import needs_shifting
 from arealis.models.sampler.mass import ModeMass
-from arealis.models.sampler.metric import diagonal_metric, estimate_metric
-from arealis.models.sampler.mixing import level_with_mixing
+from arealis.models.sampler.metric import diagonal_metric, estimate_metric, scales_of
+from arealis.models.sampler.shear import shear_of
 from arealis.threads import on_every_core
 
 # Iterations, and the most steps of a trajectory. The last window only settles the step size.
@@ -27,7 +28,7 @@ LARGE = 50_000  # unknowns
 _MOST_CORRELATED = 2000  # unknowns: among more, a window's few draws find correlations that are chance
 _WORTH_THREADS = 4000  # unknowns: with fewer, threads spend their time waiting for the interpreter
 _WORTH_REFLECTING = 0.3
-_WORTH_REMIXING = 1.7  # in misfit
+_WINDOWS_THAT_KEEP_WAY, _FIRST_TO_SHEAR = (1, 3), 4
 _WEIGHTED_COST = 0.01  # in misfit: their dense basis makes a gradient half as dear again
 _DRAWS_TO_CHOOSE_BY = 24
 _FIRST_TO_SETTLE, _SETTLED_STEP, _SETTLED_CHANGE, _SETTLED_R_HAT = 4, 0.8, 1.4, 1.15
@@ -181,20 +182,32 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
         return replace(tuning, dynamics=replace(tuning.dynamics, step=step))
     draws = np.array([constrained for window in windows for constrained in window.draws])
     point = next_point(model, old.effects, draws, old.point)
-    coordinates, positions, gradients = _Trial.of(_best_coordinates(model, point, draws, rng), draws, rng)
-    # Cross-correlations are sought among all but the terms that have an effect in every cell.
-    coarse = sum(not (term.is_regional and term.length > 1) for term in model.fields)
-    leading = max([model.edges[1], *(edge for edge in model.edges[: 2 + coarse] if edge <= _MOST_CORRELATED)])
-    metric = estimate_metric(positions, gradients, int(leading), tuning.dynamics.metric)
-    metric = with_dense_blocks(metric, coordinates, positions.mean(axis=0), gradients.mean(axis=0))
-    widest = np.std([whiten(metric, position)[: metric.parameters].copy() for position in positions], axis=0).max()
+    best = _best_coordinates(model, point, draws, rng) if index not in _WINDOWS_THAT_KEEP_WAY else None
+    coordinates, positions, gradients = _Trial.of(best or Coordinates(model, point, old.way), draws, rng)
+    last = positions[np.cumsum([len(window.draws) for window in windows]) - 1]
+    metric, widest = _metric(coordinates, positions, gradients, tuning.dynamics.metric, index >= _FIRST_TO_SHEAR)
     # A little over a quarter turn of the slowest parameter, unless that one can be held instead.
     duration = float(np.clip(1.8 * widest, 1.9, 2.6 if model.spec.is_recommended else 6))
     reflects = bool(np.mean([window.boundary_share for window in windows]) > _WORTH_REFLECTING)
-    remixes = False
-    if level := level_with_mixing(model):  # early windows have too few draws to tell that it is not needed
-        misfit = positions[:, level.prior.dependence].std() * gradients[:, level.prior.dependence].std()
-        remixes = index < _FIRST_TO_SETTLE or bool(misfit > _WORTH_REMIXING)
-    moves = plan_jumps(model, draws), reflects, remixes
-    dynamics = Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], *moves)
-    return Tuning(coordinates, dynamics, positions[np.cumsum([len(window.draws) for window in windows]) - 1])
+    moves = plan_jumps(model, draws), reflects, needs_shifting(coordinates)
+    return Tuning(coordinates, Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], *moves), last)
+
+
+def _metric(
+    coordinates: Coordinates, positions: Floats, gradients: Floats, previous: Metric, shears: bool
+) -> tuple[Metric, float]:
+    """With the largest sd of a parameter under it. Overwrites the positions and gradients."""
+    model, mean, leaders, shear = coordinates.model, positions.mean(axis=0), previous.leaders[:0], previous.shear[:0]
+    if shears:
+        leaders, shear = shear_of(coordinates, positions, gradients, scales_of(positions, gradients, previous))
+    for position, gradient in zip(positions, gradients, strict=True) if len(leaders) else ():
+        position -= (position - mean)[leaders] @ shear
+        gradient[leaders] += shear @ gradient
+    # Cross-correlations are sought among the coarse fields too, unless their coordinates allow for the fine one.
+    coarse = sum(not (term.is_regional and term.length > 1) for term in model.fields) * coordinates.has_rough_fields
+    leading = max([model.edges[1], *(edge for edge in model.edges[: 2 + coarse] if edge <= _MOST_CORRELATED)])
+    metric = estimate_metric(positions, gradients, int(leading), previous)
+    metric = with_dense_blocks(metric, coordinates, mean, gradients.mean(axis=0))
+    widest = np.std([whiten(metric, position)[: metric.parameters].copy() for position in positions], axis=0).max()
+    centre = metric.centre + (metric.centre - mean)[leaders] @ shear if len(leaders) else metric.centre
+    return metric._replace(centre=centre, leaders=leaders, shear=shear), float(widest)

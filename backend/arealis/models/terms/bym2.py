@@ -1,7 +1,5 @@
 """The BYM2 level of Riebler and others (2016): sigma (sqrt(mixing) ICAR + sqrt(1 - mixing) independent)."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import optimize, sparse
 from scipy.interpolate import make_interp_spline
@@ -37,13 +35,6 @@ class Bym2(RegionEffect):
             null_space=np.pad(graph.part_means(), ((0, 0), (0, graph.size))),
         )
         super().__init__(setting, "region_level", space, scale)
-
-    @cached_property
-    def icar_modes(self) -> tuple[Floats, Floats]:
-        """The scaled ICAR's eigenvectors, as columns, and its variance along each: 0 along the null vectors."""
-        precisions, vectors = np.linalg.eigh(self._graph.scaled_icar.toarray())
-        precisions[: len(self._graph.parts)] = np.inf
-        return vectors, 1 / precisions
 
     def _outlier_statistic(self, values: Floats, state: Floats) -> Floats:
         (total, spatial), icar = state.reshape(2, -1), self._graph.scaled_icar

@@ -16,8 +16,10 @@ def _draw_slopes(steps: Floats, gaps: Floats, phi: float, values: Floats, sd: Fl
     last = len(values) - 1
     for i in range(len(sd)):
         slopes[last, i] += sd[i] * math.sqrt(steps[last, series.SLOPE_VARIANCE]) * noise[last, i]
+    f11 = f12 = f21 = f22 = q11 = q12 = q22 = 0.0
     for t in range(last - 1, -1, -1):
-        f11, f12, f21, f22, q11, q12, q22 = series.matern_transition(phi * gaps[t])
+        if t == last - 1 or gaps[t] != gaps[t + 1]:
+            f11, f12, f21, f22, q11, q12, q22 = series.matern_transition(phi * gaps[t])
         det = q11 * q22 - q12 * q12
         by_value, by_slope = (q22 * f12 - q12 * f22) / det, (q11 * f22 - q12 * f12) / det
         variance = 1.0 / (1.0 / steps[t, series.SLOPE_VARIANCE] + by_value * f12 + by_slope * f22)
@@ -56,6 +58,8 @@ def draw_at(
     periods, gaps = len(times), times[1:] - times[:-1]
     slopes = _draw_slopes(series.steps_of(series.MATERN, phi, gaps), gaps, phi, values, sd, noise)
     value, derivative = np.empty((len(wanted), len(sd))), np.empty((len(wanted), len(sd)))
+    lags = -1.0, -1.0
+    f11 = f12 = f21 = f22 = g11 = g12 = g21 = g22 = k11 = k12 = k21 = k22 = l11 = l12 = l22 = 0.0
     for w in range(len(wanted)):
         t = max(np.searchsorted(times, wanted[w], side="right") - 1, 0)
         direction = -1.0 if wanted[w] < times[0] else 1.0  # the process is reversible
@@ -63,12 +67,13 @@ def draw_at(
         following = t + 1 if inside else t
         since = phi * abs(wanted[w] - times[t])
         until = phi * (times[following] - wanted[w]) if inside else math.inf
-        f11, f12, f21, f22, _, _, _ = series.matern_transition(since)
-        g11, g12, g21, g22, _, _, _ = series.matern_transition(phi * (times[following] - times[t]))
-        k11, k12, k21, k22, v11, v12, v22 = _bridge(since, until)
-        l22 = math.sqrt(max(v22, 0.0))
-        l12 = v12 / l22 if l22 > 0.0 else 0.0
-        l11 = math.sqrt(max(v11 - l12 * l12, 0.0))
+        if since != lags[0] or until != lags[1]:  # these are most of the work, and on even periods they repeat
+            f11, f12, f21, f22, _, _, _ = series.matern_transition(since)
+            g11, g12, g21, g22, _, _, _ = series.matern_transition(phi * (times[following] - times[t]))
+            k11, k12, k21, k22, v11, v12, v22 = _bridge(since, until)
+            l22, lags = math.sqrt(max(v22, 0.0)), (since, until)
+            l12 = v12 / l22 if l22 > 0.0 else 0.0
+            l11 = math.sqrt(max(v11 - l12 * l12, 0.0))
         for i in range(len(sd)):
             x, s = values[t, i], direction * slopes[t, i]
             value_error = values[following, i] - g11 * x - g12 * s

@@ -20,7 +20,7 @@ def test_alone_it_draws_from_the_conditional_law_along_its_line():
     (values, beta, [state]), draws = model.split(start), []
     weights = (model.panel.is_observed / values[model.family.noise, None] ** 2).ravel()
     coordinates.point = replace(coordinates.point, weights=1.4 * weights)  # so that the correction has work to do
-    for _ in range(1500):
+    for _ in range(4000):
         position = position if (tried := shifted(coordinates, position, constrained, rng)) is None else tried
         constrained = coordinates.evaluate(position)[2]
         draws.append(constrained[at])
@@ -48,7 +48,7 @@ def test_alone_it_draws_from_the_conditional_law_along_its_line():
 
     grid = np.linspace(0.0005, 0.9995, 1000)
     masses = np.exp((logs := np.array([log_mass(alpha) for alpha in grid])) - logs.max())
-    assert stats.kstest(draws[::5], lambda x: np.interp(x, grid + 0.0005, masses.cumsum() / masses.sum())).pvalue > 0.01
+    assert stats.kstest(draws[::8], lambda x: np.interp(x, grid + 0.0005, masses.cumsum() / masses.sum())).pvalue > 0.01
 
 
 @pytest.mark.parametrize(("name", "can"), [("car", True), ("leroux-ar", True), ("sacar", False), ("var1", False)])

@@ -2,6 +2,8 @@
 
 import shutil
 import sys
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +14,9 @@ from arealis.cli import inputs
 from arealis.cli.progress import in_words, progress_bar
 from arealis.errors import InputError
 from arealis.files import once_released
+from arealis.loading import load_scipy
 from arealis.spec import OUTCOME_KINDS, Spec
+from arealis.threads import start, watch
 
 if TYPE_CHECKING:
     from arealis.intake import Intake
@@ -34,7 +38,11 @@ def _sampling(help: str) -> Any:
 
 
 def _prepare(given: inputs.Inputs, spec: Spec, out: Path, show_findings: bool) -> tuple["Intake", Spec]:
-    intake = given.read(spec)
+    import_module("arealis.intake")  # so that the two threads load nothing in common
+    reading = start(partial(given.read, spec))
+    import_module("arealis.results")  # while another process reads
+    load_scipy()
+    [intake] = watch([reading.result], lambda: None)
     if show_findings:
         inputs.show_findings(intake)
     return intake, checked_spec(given, intake, out)
@@ -118,8 +126,6 @@ def fit(
     """Fit a model here, with no server, and write its tables."""
     further = {"populations": populations, "reference_rates": reference_rates, "neighbours": neighbours}
     given = inputs.gather(table, inputs.one_map(regions, map_file), example, spec, further, names_model=bool(model))
-    from arealis.results import compare, csv_text  # only now, while the reader starts
-
     common = inputs.with_flags(
         given.spec,
         columns={
@@ -146,6 +152,8 @@ def fit(
     }
     fits = {folder.name: run_into(given, intake, resolved, folder) for folder, (intake, resolved) in prepared.items()}
     if len(fits) > 1:
+        from arealis.results import compare, csv_text
+
         comparison = csv_text(compare(fits))
         (out / "comparison.csv").write_text(comparison, encoding="utf-8", newline="")
         sys.stdout.write(comparison)

@@ -40,14 +40,12 @@ def _from_file(path: Path, column: str | None, panel: Panel) -> dict[str, str]:
     return groups_in(table, others[0], regions, panel)
 
 
-def read_groups(path: Path | None, column: str | None, fit: Fit, stored_fit: Path) -> dict[str, str] | None:
+def read_groups(path: Path | None, column: str | None, fit: Fit, stored_fit: Path) -> dict[str, str]:
     panel, kept = fit.panel, kept_groupings(stored_fit)
     kept = publishable(kept, panel) if fit.spec.report.withhold_below else kept
     if path:
         groups = _from_file(path, column, panel)
-    elif not column:
-        return None
-    elif not (groups := kept.get(column, {})):
+    elif not (groups := kept.get(column or "", {})):
         raise InputError(f"--by {column} needs --groups, the table or map that has that column.")
     if left_out := [region for region in panel.regions if region not in groups]:
         print(

@@ -36,6 +36,14 @@ def open_fit(out: Path, withhold_below: int | None = None) -> "Fit":
     return fit.published(withhold_below) if withhold_below else fit
 
 
+def _groups(lookup: Path | None, by: str | None, fit: "Fit", out: Path) -> dict[str, str] | None:
+    if not (lookup or by):
+        return None
+    from arealis.cli.lookup import read_groups  # it loads the readers of tables and maps
+
+    return read_groups(lookup, by, fit, out / STORED_FIT)
+
+
 def _print(table: "pd.DataFrame") -> None:
     from arealis.results import csv_text
 
@@ -106,10 +114,8 @@ def trends(
     withhold_below: WithholdBelow = None,
 ) -> None:
     """Give the annual percent change of every region or group."""
-    from arealis.cli.lookup import read_groups
-
     fit = open_fit(out, withhold_below)
-    _print(fit.trends(start, end, read_groups(lookup, by, fit, out / STORED_FIT)))
+    _print(fit.trends(start, end, _groups(lookup, by, fit, out)))
 
 
 def pool(
@@ -123,10 +129,8 @@ def pool(
     withhold_below: WithholdBelow = None,
 ) -> None:
     """Pool regions into groups and periods into spans, or compare groups."""
-    from arealis.cli.lookup import read_groups
-
     fit = open_fit(out, withhold_below)
-    choices = read_groups(lookup, by, fit, out / STORED_FIT), span, start, end
+    choices = _groups(lookup, by, fit, out), span, start, end
     _print(fit.pooled(*choices) if reference is None else fit.contrast(reference, *choices))
 
 
@@ -140,10 +144,8 @@ def excess(
     withhold_below: WithholdBelow = None,
 ) -> None:
     """Give the events over a span against what there would have been, or against controls."""
-    from arealis.cli.lookup import read_groups
-
     fit = open_fit(out, withhold_below)
-    choices = start, end, read_groups(lookup, by, fit, out / STORED_FIT), controls
+    choices = start, end, _groups(lookup, by, fit, out), controls
     _print(fit.excess(*choices))
     for check in fit.excess_checks(*choices).dropna(subset="text").itertuples():
         print(f"{'info' if check.passed else 'warning'}: {check.text}", file=sys.stderr)

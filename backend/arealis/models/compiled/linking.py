@@ -27,7 +27,8 @@ class _Part(JITCodeLibrary):
 @cache
 def _translate(kernel: Any, arguments: tuple) -> Any:
     typing, target = cpu_target.typing_context, cpu_target.target_context
-    flags, part = compiler.Flags(), _Part(target.codegen(), kernel.__name__)
+    flags: Any = compiler.Flags()
+    part = _Part(target.codegen(), kernel.__name__)
     cpu_target.options.parse_as_flags(flags, kernel.targetoptions)
     flags.no_compile = flags.no_cpython_wrapper = True
     result = compiler.compile_extra(typing, target, kernel.py_func, arguments, None, flags, {}, library=part)

@@ -47,12 +47,13 @@ def first_point(model: Model) -> ExpansionPoint:
 
 
 def next_point(
-    model: Model, effects_of: Callable[..., list[Floats]], draws: Floats, last: ExpansionPoint
+    model: Model, effects_of: Callable[..., list[Floats]], draws: list[Floats], last: ExpansionPoint
 ) -> ExpansionPoint:
-    """From recent constrained draws, (draws, size). `effects_of` is that of the coordinates they were made in."""
-    constrained, count, parameters = np.zeros(draws.shape[1]), len(draws), with_constants(draws[:, : model.edges[0]])
+    """From recent constrained draws. `effects_of` is that of the coordinates they were made in."""
+    few = np.array([draw[: model.edges[1]] for draw in draws])
+    constrained, count, parameters = np.zeros(len(draws[0])), len(draws), with_constants(few[:, : model.edges[0]])
     typical, columns = np.median(parameters, axis=0), model.columns
-    constrained[: model.edges[1]] = [*typical[:-2], *draws[:, model.edges[0] : model.edges[1]].mean(axis=0)]
+    constrained[: model.edges[1]] = [*typical[:-2], *few[:, model.edges[0] :].mean(axis=0)]
     bases = [preconditioner_for(term, typical).basis for term in model.fields[:-1]]
     shares = [projection_shares(term, last.weights, term.loadings.ravel()) for term in model.fields[:-1]]
     effects, overlap, (score, weights) = 0 * last.effects, 0 * last.overlap, np.zeros((2, len(last.eta)))

@@ -21,7 +21,7 @@ def diagonal_metric(scales: Floats, parameters: int) -> Metric:
 def scales_of(positions: Floats, gradients: Floats, previous: Metric) -> Floats:
     with np.errstate(all="ignore"):
         scales = np.sqrt(positions.std(axis=0) / gradients.std(axis=0))
-    return np.where(np.isfinite(scales) & (scales > 0), scales, previous.scales)
+    return np.where(np.isfinite(scales) & (scales > 0), scales.astype(float), previous.scales)
 
 
 def estimate_metric(positions: Floats, gradients: Floats, leading: int, previous: Metric) -> Metric:

@@ -19,7 +19,7 @@ _MOST_LEADERS, _MOST_TRIED = 12, 40
 
 def shear_of(coordinates: Coordinates, positions: Floats, gradients: Floats, scales: Floats) -> tuple[Ints, Floats]:
     """The coordinates worth following, and how far every other moves for a unit of each."""
-    model, mean = coordinates.model, positions.mean(axis=0)
+    model, mean = coordinates.model, positions.mean(axis=0, dtype=float)
     is_few = [not item.is_one_of_many for item in model.parameters.items] + [True] * len(model.design.names)
     few, at_mean, scales = np.flatnonzero(is_few), coordinates.evaluate(mean)[1], scales.copy()
     variances, scales[few] = positions[:, few].var(axis=0), 0
@@ -43,7 +43,7 @@ def shear_of(coordinates: Coordinates, positions: Floats, gradients: Floats, sca
             shift, left = shift + square / curvature * direction, left - square / curvature * restoring
             direction = left + (left @ left) / square * direction
         # The mean may not be typical, so the draws have the last word on how much of it helps.
-        own, added = gradients[:, few[number]], gradients @ (scales * shift)
+        own, added = gradients[:, few[number]], gradients @ (scales * shift).astype(gradients.dtype)
         share = np.clip(-np.mean((own - own.mean()) * added) / added.var(), 0, 1)
         worth = (own.var() - (own + share * added).var()) * variances[number]
         return (worth, (share * scales * shift).astype(np.float32)) if worth > _WORTH_FOLLOWING else (0, shift[:0])

@@ -61,14 +61,15 @@ class _Trial(NamedTuple):
     gradients: Floats
 
     @classmethod
-    def of(cls, coordinates: Coordinates, draws: Floats, rng: np.random.Generator) -> "_Trial":
-        (positions, gradients), rngs = np.empty((2, *draws.shape)), rng.spawn(len(draws))
+    def of(cls, coordinates: Coordinates, draws: list[Floats], rng: np.random.Generator) -> "_Trial":
+        size, rngs = len(draws[0]), rng.spawn(len(draws))
+        positions, gradients = np.empty((2, len(draws), size), np.float32 if size > LARGE else float)
 
         def fill(row: int) -> None:
-            positions[row] = coordinates.position_of(draws[row], rngs[row])
-            gradients[row] = coordinates.evaluate(positions[row])[1]
+            positions[row] = position = coordinates.position_of(draws[row], rngs[row])
+            gradients[row] = coordinates.evaluate(position)[1]
 
-        on_every_core(fill, len(draws), coordinates.model.spec.sampler.chains if draws.shape[1] > _WORTH_THREADS else 1)
+        on_every_core(fill, len(draws), coordinates.model.spec.sampler.chains if size > _WORTH_THREADS else 1)
         return cls(coordinates, positions, gradients)
 
     def misfit(self) -> float:
@@ -148,7 +149,9 @@ def _without_strays(windows: list[Window]) -> list[Window]:
     ]
 
 
-def _best_coordinates(model: Model, point: ExpansionPoint, draws: Floats, rng: np.random.Generator) -> Coordinates:
+def _best_coordinates(
+    model: Model, point: ExpansionPoint, draws: list[Floats], rng: np.random.Generator
+) -> Coordinates:
     ways, few = ways_to_try(model, point), draws[:: math.ceil(len(draws) / _DRAWS_TO_CHOOSE_BY)]
 
     def cost(candidate: Coordinates) -> float:
@@ -180,16 +183,20 @@ def retuned(tuning: Tuning, windows: list[Window], index: int, rng: np.random.Ge
     step = _mean_step(windows)
     if index == len(WINDOWS) - 1:
         return replace(tuning, dynamics=replace(tuning.dynamics, step=step))
-    draws = np.array([constrained for window in windows for constrained in window.draws])
+    draws = [constrained for window in windows for constrained in window.draws]
     point = next_point(model, old.effects, draws, old.point)
     best = _best_coordinates(model, point, draws, rng) if index not in _WINDOWS_THAT_KEEP_WAY else None
     coordinates, positions, gradients = _Trial.of(best or Coordinates(model, point, old.way), draws, rng)
-    last = positions[np.cumsum([len(window.draws) for window in windows]) - 1]
+    last = positions[np.cumsum([len(window.draws) for window in windows]) - 1].astype(float)
     metric, widest = _metric(coordinates, positions, gradients, tuning.dynamics.metric, index >= _FIRST_TO_SHEAR)
     # A little over a quarter turn of the slowest parameter, unless that one can be held instead.
     duration = float(np.clip(1.8 * widest, 1.9, 2.6 if model.spec.is_recommended else 6))
     reflects = bool(np.mean([window.boundary_share for window in windows]) > _WORTH_REFLECTING)
-    moves = plan_jumps(model, draws), reflects, needs_shifting(coordinates)
+    moves = (
+        plan_jumps(model, np.array([draw[: model.edges[0]] for draw in draws])),
+        reflects,
+        needs_shifting(coordinates),
+    )
     return Tuning(coordinates, Dynamics(metric, max(step, 0.02), duration, WINDOWS[index + 1][1], *moves), last)
 
 
@@ -197,7 +204,12 @@ def _metric(
     coordinates: Coordinates, positions: Floats, gradients: Floats, previous: Metric, shears: bool
 ) -> tuple[Metric, float]:
     """With the largest sd of a parameter under it. Overwrites the positions and gradients."""
-    model, mean, leaders, shear = coordinates.model, positions.mean(axis=0), previous.leaders[:0], previous.shear[:0]
+    model, mean, leaders, shear = (
+        coordinates.model,
+        positions.mean(axis=0, dtype=float),
+        previous.leaders[:0],
+        previous.shear[:0],
+    )
     if shears:
         leaders, shear = shear_of(coordinates, positions, gradients, scales_of(positions, gradients, previous))
     for position, gradient in zip(positions, gradients, strict=True) if len(leaders) else ():
@@ -207,7 +219,7 @@ def _metric(
     coarse = sum(not (term.is_regional and term.length > 1) for term in model.fields) * coordinates.has_rough_fields
     leading = max([model.edges[1], *(edge for edge in model.edges[: 2 + coarse] if edge <= _MOST_CORRELATED)])
     metric = estimate_metric(positions, gradients, int(leading), previous)
-    metric = with_dense_blocks(metric, coordinates, mean, gradients.mean(axis=0))
-    widest = np.std([whiten(metric, position)[: metric.parameters].copy() for position in positions], axis=0).max()
+    metric = with_dense_blocks(metric, coordinates, mean, gradients.mean(axis=0, dtype=float))
+    widest = np.std([whiten(metric, row.astype(float))[: metric.parameters].copy() for row in positions], axis=0).max()
     centre = metric.centre + (metric.centre - mean)[leaders] @ shear if len(leaders) else metric.centre
     return metric._replace(centre=centre, leaders=leaders, shear=shear), float(widest)

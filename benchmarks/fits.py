@@ -44,6 +44,11 @@ def public_data(name: str, _: Path) -> list[str | Path]:
     return [table if table.exists() else next(table.with_name("raw").iterdir()), DATA / name / "regions.geojson"]
 
 
+def grid(side: int, work: Path) -> list[str | Path]:
+    subprocess.run([sys.executable, SHARED / "studies" / "grid.py", str(side), str(side), work], check=True)
+    return [work / "table.csv", work / "regions.geojson"]
+
+
 def against_reference(path: Path, out: Path) -> str:
     checked = subprocess.run([sys.executable, path.parent / "check.py", path, out], capture_output=True, text=True)
     return checked.stdout.splitlines()[-1].removeprefix(f"{path.stem}: ")
@@ -56,7 +61,7 @@ def cases() -> Iterator[Case]:
     for name in sorted({path.parent.name for path in DATA.glob("*/regions.geojson")} - BOARDS):
         yield Case(name, ("recommended",), {}, partial(public_data, name))
     for side in (10, 32):
-        yield Case(f"grid:{side**2}", ("grids",), {"model": "hcar"}, partial(studies.faint_waves, side=side))
+        yield Case(f"grid:{side**2}", ("grids",), {"model": "hcar"}, partial(grid, side))
     for path in sorted((SHARED / "reference").glob("*.json")):
         reference = json.loads(path.read_text())
         groups = ("references", "headline") if path.stem.startswith("hcar") else ("references",)

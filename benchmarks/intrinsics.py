@@ -6,6 +6,7 @@ Each row compiles a kernel again without one of them, and runs both on a map of 
 import math
 import time
 from collections.abc import Callable
+from functools import cache
 from types import FunctionType
 from typing import Any
 
@@ -53,7 +54,8 @@ def scalar_poisson(outcome: Any, sizes: Any, eta: Any, _: float, score: Any) -> 
     return total
 
 
-def main() -> None:
+def trials() -> dict[str, tuple[Callable[[Any], Any], Any, Any]]:
+    """Some work, and what it is given with and without the use in question."""
     rng, ones, ids = np.random.default_rng(1), np.ones((REGIONS, PERIODS)), tuple(map(str, range(REGIONS)))
     pairs = np.column_stack(sparse.triu(made_up_map(REGIONS, rng)[1]).nonzero()).astype(np.int64)
     timeline = Timeline.of(list(pd.date_range("2000", periods=PERIODS, freq="YS").date), "year")
@@ -65,18 +67,24 @@ def main() -> None:
     matrices = np.zeros((len(pattern.sites) + 1, plain.WIDTH))
     matrices[pattern.slots] = (level.prior.structured + entries_on(pattern, sparse.eye_array(REGIONS)))[:, None]
     elements = np.repeat(np.arange(100 * REGIONS)[:, None], PERIODS, axis=1)
-    counted = recompiled(density.boxed, {"primitives": plain, "List": List})
-    fields, append = counted(density.CompiledField(), 0), recompiled(density.append, {"primitives": plain})
-    for field in coordinates._fields:
-        append(fields, field)
 
-    def two_chains(posterior: Any) -> None:
+    @cache
+    def counted() -> Any:
+        boxed, append = (
+            recompiled(each, {"primitives": plain, "List": List}) for each in (density.boxed, density.append)
+        )
+        fields = boxed(coordinates._fields[0], 0)
+        for field in coordinates._fields:
+            append(fields, field)
+        return boxed(coordinates._owner._replace(fields=fields), 1)
+
+    def two_chains(posterior: Callable[[], Any]) -> None:
         start, gradient, constrained = coordinates.evaluate(tuning.positions[0])
         phases = [(tuning.positions[0].copy(), gradient.copy(), 0 * gradient, constrained.copy()) for _ in range(2)]
-        arguments = posterior, tuning.dynamics.metric, 1e-4, 20, start
+        arguments = posterior(), tuning.dynamics.metric, 1e-4, 20, start
         watch([lambda phase=phase: hamiltonian.trajectory(*arguments, phase) for phase in phases], lambda: None)
 
-    trials = {
+    return {
         "vectors, in a sparse factorisation": (
             lambda kernel: kernel(pattern, matrices.copy()),
             cholesky.factorise,
@@ -94,11 +102,14 @@ def main() -> None:
         ),
         "borrowed arrays, in two chains' gradients": (
             two_chains,
-            coordinates.posterior,
-            counted(coordinates._owner._replace(fields=fields), 1),
+            lambda: coordinates.posterior,
+            counted,
         ),
     }
-    for name, (work, ours, other) in trials.items():
+
+
+def main() -> None:
+    for name, (work, ours, other) in trials().items():
         print(f"{name}: {least_time(lambda: work(other)) / least_time(lambda: work(ours)):.2f} times as long without")  # noqa: B023
     signature = cholesky.factorise.signatures[0]
     without, given = (

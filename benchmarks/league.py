@@ -24,6 +24,7 @@ from arealis.results.held_out.scoring import Outcomes, Prediction
 from arealis.results.held_out.verdicts import coverage
 from arealis.spec import Spec
 from arealis.timeline import Timeline
+from benchmarks.fits import BOARDS
 from benchmarks.posteriors import sampled
 from tests.shared_data import DATA
 
@@ -134,7 +135,8 @@ def standings(fits: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def main() -> None:
-    real = [path.name for path in sorted(DATA.iterdir()) if path.is_dir() and not path.name.startswith("simulated")]
+    real = [path.name for path in sorted(DATA.iterdir()) if (path / "regions.geojson").exists()]
+    real = [name for name in real if name not in BOARDS and not name.startswith("simulated")]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--data", nargs="*", default=real, choices=real)

@@ -74,18 +74,6 @@ def national(folder: Path, counties: Path | None = None, count: int = 3100, mont
     return _write(folder, regions, labels, cases=rng.poisson(expected * np.exp(z)), expected=expected)
 
 
-def faint_waves(folder: Path, side: int) -> list[str | Path]:
-    """A square grid by 60 months. Risk moves in smooth waves of sd 0.1, and populations vary widely."""
-    rng, months = np.random.default_rng(1), np.arange(60)
-    row, column = np.divmod(np.arange(side**2), side)
-    shapes = shapely.box(*(0.1 * np.array([column, row, column + 1, row + 1])))
-    regions = gpd.GeoDataFrame({"id": [f"R{k:05d}" for k in range(side**2)]}, geometry=shapes, crs=4326)
-    z = 0.2 * np.sin(column[:, None] / 3 + months / 6) * np.cos(row[:, None] / 4 - months / 10)
-    expected = np.repeat(rng.lognormal(np.log(10), 1.3, (side**2, 1)), len(months), axis=1)
-    labels = pd.period_range(end="2019-12", periods=len(months), freq="M").astype(str)
-    return _write(folder, regions, labels, cases=rng.poisson(expected * np.exp(z)), expected=expected)
-
-
 def daily_slopes(folder: Path) -> list[str | Path]:
     """315 regions x 366 days with about 12,700 events, and a slope on PM10 that varies smoothly."""
     rng, days = np.random.default_rng(1), np.arange(366)

@@ -1,7 +1,8 @@
-"""The wait, beside another checkout's: python -m benchmarks.wait CHECKOUT [--seeds 3] [DATA ...]
+"""The wait, beside another checkout's: python -m benchmarks.wait CHECKOUT [DATA ...] [--seeds 3] [--compiler]
 
 DATA is a public data set, or `bavaria` or `germany` for salmonella by district. Each figure is the median over
-seeds, in seconds. A checkout whose results have no stages has its maps when it ends.
+seeds, in seconds; `compiler` is what an empty cache adds to a first fit, from one run. A checkout whose results have
+no stages has its maps when it ends.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import geopandas as gpd
 import pandas as pd
@@ -52,6 +54,13 @@ def waits(checkout: Path | None, source: Path, seed: int, *options: str) -> dict
     return {"maps": maps, "fit": whole, "check": check, "trends": question}
 
 
+def compiler(checkout: Path | None) -> float:
+    files = [DATA / "ohio_lung_cancer" / name for name in ("table.csv", "regions.geojson")]
+    with TemporaryDirectory() as name, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=name):
+        first, second = (timed(checkout, out := Path(name, run), "fit", *files, "--out", out)[1] for run in "12")
+    return first - second
+
+
 def salmonella(state: str, folder: Path) -> Path:
     """The 260 weeks to the end of 2019, as files. An empty `state` is the whole country."""
     panel = germany.state_panel("salmonella", state, "2019-W52")
@@ -68,10 +77,13 @@ def main() -> None:
     parser.add_argument("checkout", type=Path)
     parser.add_argument("data", nargs="*", default=["california_valley_fever", "rio_asthma_monthly", "bavaria"])
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--compiler", action="store_true")
     asked = parser.parse_args()
     checkouts = {"then": asked.checkout, "now": None}
     for checkout in checkouts.values():
         compile_in(checkout)
+    if asked.compiler:
+        print("compiler", {when: round(compiler(checkout)) for when, checkout in checkouts.items()}, flush=True)
     for name in asked.data:
         with TemporaryDirectory() as folder:
             source = salmonella(STATES[name], Path(folder)) if name in STATES else DATA / name

@@ -1,7 +1,11 @@
+import os
 from collections import Counter, defaultdict
 
 import pytest
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command has it; NumPy reads it once, when it loads
+
+from arealis.loading import has_loaded
 from tests.servers import Server
 
 _STARTED_ONCE = ("deployment", "team_server", "results_folder")
@@ -11,12 +15,16 @@ _STARTED_ONCE = ("deployment", "team_server", "results_folder")
 def pytest_collection_modifyitems(items):
     """A process takes a whole file, and with it any others that need the same costly fixture.
 
-    Long files go first, so that neither process is left with one at the end while the other idles.
+    Long files go first, so that no process is left with one at the end while the others idle.
     """
     shared = {item.path: name for item in items for name in _STARTED_ONCE if name in item.fixturenames}
     for item in items:
         item.add_marker(pytest.mark.xdist_group(shared.get(item.path, f"{item.path.parent.name}.{item.path.stem}")))
     items.sort(key=lambda item: item.path.parent.name not in ("deployment", "browser", "service"))
+
+
+def pytest_collection_finish():
+    has_loaded()
 
 
 @pytest.fixture(scope="session")

@@ -39,7 +39,7 @@ def compared(data: str) -> dict[str, Any]:
 
     with tempfile.TemporaryDirectory() as folder:
         check = run_fit(panel, parse_spec(keys), Path(folder), note).table("held_out").query("fold == 1")
-    whole, checking = time.process_time() - began["warming up"], began["summarising"] - began["checking"]
+    whole, checking = (time.process_time() - began[stage] for stage in ("warming up", "checking"))
 
     model = Model(panel, parse_spec(keys))
     hidden = folds_of(model.family)[0]

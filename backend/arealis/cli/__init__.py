@@ -1,6 +1,7 @@
 """Private: the `arealis` command. Each command imports the heavy packages only when it runs."""
 
 import io
+import os
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
@@ -56,6 +57,7 @@ def _write_utf8() -> None:
 
 def main() -> None:
     _write_utf8()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the work has threads of its own, and these would only spin
     try:
         with loading():  # to the end, unless the command is one that lasts
             app(prog_name="arealis")

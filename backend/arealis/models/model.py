@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class Model:
 
     def split(self, constrained: Floats) -> tuple[Floats, Floats, list[Floats]]:
         """The kernels' `values`, the fixed effects, and the fields' states."""
-        values, beta, *states = np.split(constrained, self.edges[:-1])
+        values, beta, *states = (constrained[start:end] for start, end in pairwise([0, *self.edges.tolist()]))
         shaped = [state.reshape(term.sites, term.length) for term, state in zip(self.fields, states, strict=True)]
         return with_constants(values), beta, shaped
 

@@ -89,7 +89,7 @@ def test_league(tiny, tmp_path, capsys):
 
 
 def test_the_race_with_the_published_sampler(tiny, monkeypatch):
-    speed = tiny("speed", public_panel=lambda *_, **__: first_regions("simulated_monthly_rates", 58, 6))
+    speed = tiny("speed", public_panel=lambda *_, **__: first_regions("simulated_monthly_rates", 58, 13))
     monkeypatch.setitem(speed.CASES, "gaussian", replace(speed.CASES["gaussian"], changes={"covariates": []}))
     own = speed.ours(speed.CASES["gaussian"])
     assert speed.compared("gaussian", speed.Baseline("dense_gibbs", 5, 20), own)["ESS"] > 0

@@ -29,6 +29,7 @@ Result = TypeVar("Result")
 
 _WATCH_SECONDS = 0.02
 _IDLE_SECONDS = 300
+_LONG_READ_SECONDS, _IDLE_AFTER_LONG_READ = 3, 20  # a large fit is likely to follow, and to want the memory
 _REUSED_UP_TO_BYTES = 500 * 2**20
 _WAITING_ALLOWED = 5  # on a busy machine, the clock may run this many times the processor time
 _turns = threading.BoundedSemaphore(min(4, max(2, (os.cpu_count() or 1) // 2)))
@@ -161,12 +162,12 @@ def serve(asker: int, preload: str) -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))  # an abort must not leave the data on the disk
     working, parent = threading.Lock(), psutil.Process(asker)
-    last_used = time.monotonic()
+    wanted_until = time.monotonic() + _IDLE_SECONDS
 
     def end_when_unwanted() -> None:
         while parent.is_running():
             time.sleep(1)
-            if time.monotonic() - last_used > _IDLE_SECONDS and working.acquire(blocking=False):
+            if time.monotonic() > wanted_until and working.acquire(blocking=False):
                 break
         os._exit(0)
 
@@ -176,12 +177,13 @@ def serve(asker: int, preload: str) -> None:
 
     while requests.peek(1):
         with working:
-            work, tempfile.tempdir = pickle.load(requests)
+            (work, tempfile.tempdir), began = pickle.load(requests), time.process_time()
             pickle.dump(os.getpid(), answers)
             answers.flush()
             pickle.dump(_outcome(work), answers, pickle.HIGHEST_PROTOCOL)
             answers.flush()
-            last_used = time.monotonic()
+            was_long = time.process_time() - began > _LONG_READ_SECONDS
+            wanted_until = time.monotonic() + (_IDLE_AFTER_LONG_READ if was_long else _IDLE_SECONDS)
 
 
 def _outcome(work: Callable[[], Result]) -> tuple[Result | None, Exception | None]:

@@ -3,7 +3,7 @@
 Every variance is common to the map, so that one region cannot explain its own anomaly away.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +20,7 @@ from arealis.surveillance.signals.shapes import Calendar, Shapes
 
 NOISE, NOISE_POWER, RANGE, FIELD, FIRST_TERM = range(5)  # places in a vector of log scales
 _NUDGE = 0.01
+_SCORES_AT_ONCE = 8000  # each takes a few numbers for every column of the background, which then stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +70,6 @@ class Background:
 
         return cls(terms, log_scales, shared, find_mode(terms.outcome, terms.prior(log_scales), offset, start))
 
-    def with_signals(self, signals: Floats) -> "Background":
-        return Background.fit(replace(self.terms, signals=signals), self.log_scales, self)
-
     @property
     def signal_sizes(self) -> Floats:
         """(regions, slots)."""
@@ -93,6 +91,14 @@ class Background:
         inflation = self.scatter.inflation(rows, self.mode.deviance[rows] - scores.z**2)
         return scores._replace(z=scores.z / inflation, precision=scores.precision / inflation)
 
+    def scores_everywhere(self, shapes: Shapes) -> Scores:
+        """(regions, shapes)."""
+        regions, step = np.arange(len(self.mode.course))[:, None], max(_SCORES_AT_ONCE // len(shapes.start), 1)
+        found = np.empty((len(Scores._fields), len(regions), len(shapes.start)))
+        for first in range(0, len(regions), step):
+            found[:, first : first + step] = self.scores(regions[first : first + step], shapes)
+        return Scores(*found)
+
 
 class Scorer:
     def __init__(self, terms: Terms, log_scales: Floats, mode: Mode) -> None:
@@ -100,8 +106,8 @@ class Scorer:
         # score is close to the signed root of the deviance.
         calendar, weights = terms.calendar, mode.covariance.weights * np.exp(-0.4 * mode.noise * terms.outcome.is_count)
         wider = log_scales + (np.arange(len(log_scales)) >= FIELD) * _NUDGE / 2
-        self._information = Information(calendar, Covariance(mode.covariance.prior, weights))
         self._with_wider_field = Information(calendar, Covariance(terms.prior(wider), weights))
+        self._information = Information(calendar, Covariance(mode.covariance.prior, weights))
         self._sums = Sums(calendar, np.stack([mode.residual, weights, weights * mode.sampling_share], axis=-1))
         self._total_weight, self._skew = weights.sum(axis=1), terms.outcome.skew()[:, 0]
 

@@ -20,7 +20,7 @@ def detectable(search: Search, panel: Panel) -> pd.DataFrame:
     regions, outcome, rows = np.arange(len(panel.regions)), background.terms.outcome, []
     for kind, length in (("spike", min(3, calendar.longest_spike)), ("step", calendar.periods // 2)):
         shape = Shapes(np.array([calendar.periods - length]), np.array([calendar.periods]), np.array([False]))
-        scores, group = background.scores(regions[:, None], shape), Group(int(calendar.group(shape)[0]))
+        scores, group = background.scores_everywhere(shape), Group(int(calendar.group(shape)[0]))
         precision = places.scan(scores, search.dependence_of(shape.at(0)), regions, places.zones[:, :1])[1][:, 0]
         needed = search.multiplicity.threshold(group, search.rate) + ndtri(DETECTION_POWER)
         skewness, z = np.maximum(scores.skewness[:, 0], 1e-3), np.full(len(regions), needed)

@@ -15,6 +15,9 @@ from arealis.surveillance.signals.variances import Variances, evenly
 # The log likelihood ratio with which a region must share a cluster's change, within the zone tested and beside it.
 _MEMBER_WITHIN, _MEMBER_BESIDE = 1.5, 5.0
 _OWN_SCORE, _OTHERS_SCORE = 2.0, 3.0
+_CELLS_AT_ONCE = 50_000
+
+Slots = dict[tuple[int, int], int]  # by a signal's number and a region
 
 
 @dataclass(frozen=True)
@@ -29,8 +32,8 @@ class Signal:
     variance_kept: float = 1.0  # of a lone member's own variance, what is left once they are known
 
 
-def signal_columns(signals: list[Signal], background: Background) -> tuple[Floats, dict[tuple[int, int], int]]:
-    """The signals as columns of the background, and the slot of each (signal's number, region)."""
+def signal_columns(signals: list[Signal], background: Background) -> tuple[Floats, Slots]:
+    """The signals as columns of the background, and where each is."""
     regions, calendar = len(background.mode.course), background.terms.calendar
     used, slots = np.zeros(regions, dtype=int), {}
     for number, signal in enumerate(signals):
@@ -60,9 +63,13 @@ def weigh(signals: list[Signal], background: Background, variances: Variances, p
     rest_z = np.where(rest > 1e-3, -(scores.z * scores.precision).sum(axis=1) / rest, 0)
 
     z, precision, field_share, freedom = scores.z, scores.precision, scores.field_share, np.ones(zones.shape)
-    numbers = np.nonzero(zones)[0]
-    exact = _likelihood_ratios(signals, numbers, around[zones], shapes.at(numbers), background, variances)
-    z[zones], precision[zones], field_share[zones], freedom[zones] = exact
+    numbers, rows, slots = np.nonzero(zones)[0], around[zones], signal_columns(signals, background)[1]
+    batches = np.array_split(np.arange(len(rows)), 1 + len(rows) * calendar.periods // _CELLS_AT_ONCE)
+    exact = [
+        _likelihood_ratios(slots, numbers[part], rows[part], shapes.at(numbers[part]), background, variances)
+        for part in batches
+    ]
+    z[zones], precision[zones], field_share[zones], freedom[zones] = np.hstack(exact)
 
     strongest = np.argmax(np.abs(z) * zones, axis=1)
     is_other = np.arange(zones.shape[1]) != strongest[:, None]
@@ -108,11 +115,11 @@ def weigh(signals: list[Signal], background: Background, variances: Variances, p
 
 
 def _likelihood_ratios(
-    signals: list[Signal], numbers: Ints, rows: Ints, shapes: Shapes, background: Background, variances: Variances
-) -> tuple[Floats, Floats, Floats, Floats]:
+    slots: Slots, numbers: Ints, rows: Ints, shapes: Shapes, background: Background, variances: Variances
+) -> Floats:
     """For one shape in each row: the signed root of the deviance that it explains, its precision, its field's share
     and its degrees of freedom."""
-    terms, slots = background.terms.take(rows), signal_columns(signals, background)[1]
+    terms = background.terms.take(rows)
     for row, key in enumerate(zip(numbers.tolist(), rows.tolist(), strict=True)):
         if key in slots:
             terms.signals[row, slots[key]] = 0
@@ -131,4 +138,4 @@ def _likelihood_ratios(
     z = np.sign(scores.raw) * np.sqrt(np.maximum(without.deviance - with_shape.deviance, 0)) / inflation
     freedom = variances.freedom(terms, without, values)
     freedom = 1 / (1 / freedom + 1 / (scatter.prior_freedom + scatter.freedom[rows]))
-    return z, scores.precision / inflation, scores.field_share, freedom
+    return np.array([z, scores.precision / inflation, scores.field_share, freedom])

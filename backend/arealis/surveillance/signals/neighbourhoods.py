@@ -105,8 +105,7 @@ class Neighbourhoods:
     def dependence(self, scores: Scores) -> Dependence:
         """That under which regions and clusters are best predicted from the others."""
         centres = evenly(np.flatnonzero(self.has_data), 100)
-        shapes, around, zones = evenly(np.arange(scores.z.shape[1]), 100), self.around[centres], self.zones[centres]
-        tamed = Scores(*(values[:, shapes] for values in scores._replace(z=np.clip(scores.z, -3.5, 3.5))))
+        around, zones, tamed = self.around[centres], self.zones[centres], scores._replace(z=scores.z.clip(-3.5, 3.5))
         counted = zones.any(axis=2) / np.maximum(zones.sum(axis=2), 1)
 
         def misfit(dependence: Dependence) -> tuple[float, Dependence, Floats]:

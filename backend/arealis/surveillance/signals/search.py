@@ -12,7 +12,7 @@ from arealis.surveillance.signals.evidence import Signal, signal_columns, weigh
 from arealis.surveillance.signals.multiplicity import Multiplicity, adjusted
 from arealis.surveillance.signals.neighbourhoods import Dependence, Neighbourhoods
 from arealis.surveillance.signals.shapes import Group, Shapes
-from arealis.surveillance.signals.variances import Variances, first_guess
+from arealis.surveillance.signals.variances import Variances, evenly, first_guess
 
 _MOST_ESTIMATES, _MOST_ROUNDS, _MOST_A_REGION = 2, 8, 8
 _SUSPECT_SHARE = 0.25  # of the regions, whose strongest shape is set aside while the variances are first estimated
@@ -20,6 +20,7 @@ _SUSPECT_SHARE = 0.25  # of the regions, whose strongest shape is set aside whil
 # holds so few of them that the variances would shrink.
 _LENIENT_RATE = 0.3
 _SCREEN = np.log(10)  # the scan passes on what comes within this factor of the threshold
+_SCANNED_AT_ONCE = 200_000  # regions times shapes
 
 
 class Search:
@@ -92,14 +93,13 @@ class Search:
         self.background = Background.fit(self.background.terms, self.background.log_scales, self.background)
         self.variances = Variances.estimate(self.background, last)
         self.background = Background.fit(self.background.terms, self.variances.log_scales, self.background)
-        regions = np.arange(len(self.places.around))[:, None]
-        self.dependences = [
-            self.places.dependence(self.background.scores(regions, shapes)) for shapes in self.catalogue
-        ]
+        few = (shapes.at(evenly(np.arange(len(shapes.start)), 100)) for shapes in self.catalogue)
+        self.dependences = [self.places.dependence(self.background.scores_everywhere(shapes)) for shapes in few]
 
     def _keep(self, signals: list[Signal]) -> None:
-        self.signals = signals
-        self.background = self.background.with_signals(signal_columns(signals, self.background)[0])
+        terms = replace(self.background.terms, signals=signal_columns(signals, self.background)[0])
+        self.signals, self.background = signals, replace(self.background)  # which frees the old one's scorer first
+        self.background = Background.fit(terms, self.background.log_scales, self.background)
 
     def _passing(self, signals: list[Signal]) -> list[Signal]:
         rates = adjusted(self.log_false_signals(signals))
@@ -140,21 +140,30 @@ class Search:
 
     def _scan(self, limit: float) -> list[tuple[float, Signal]]:
         """Each region's strongest shape, alone and as the centre of a cluster, the strongest first."""
-        regions, zones = np.arange(len(self.places.around)), self.places.zones
+        zones = self.places.zones
         is_full = self.background.terms.signals.any(axis=2).sum(axis=1) >= _MOST_A_REGION
         is_open = zones.any(axis=2) & ~(zones & is_full[self.places.around][:, None]).any(axis=2)
         best: dict[tuple[int, bool], tuple[float, Signal]] = {}
         for shapes, dependence in zip(self.catalogue, self.dependences, strict=True):
-            z = self.places.scan(self.background.scores(regions[:, None], shapes), dependence, regions, zones)[0]
             groups, is_cluster = self.calendar.group(shapes), np.arange(zones.shape[1]) > 0
-            which = np.argmax(z**2 / 2 - self.multiplicity.log_tests[groups, 0], axis=2)
-            top = np.take_along_axis(z, which[:, :, None], axis=2)[:, :, 0]
+            which, top = self._strongest(shapes, dependence)
             strength = np.where(is_open, self.multiplicity.log_false_signals(top, groups[which], is_cluster), np.inf)
             for centre, zone in np.argwhere(strength < limit).tolist():
                 if strength[centre, zone] < best.get((centre, zone > 0), (np.inf,))[0]:
                     signal = Signal(centre, zone, shapes.at(which[centre, zone]), dependence)
                     best[centre, zone > 0] = strength[centre, zone], signal
         return sorted(best.values(), key=lambda pair: pair[0])
+
+    def _strongest(self, shapes: Shapes, dependence: Dependence) -> tuple[Ints, Floats]:
+        """Which of the shapes it is in each (centre, zone), and its score."""
+        scores, zones = self.background.scores_everywhere(shapes), self.places.zones
+        tests = self.multiplicity.log_tests[self.calendar.group(shapes), 0]
+        which, top = np.empty(zones.shape[:2], dtype=int), np.empty(zones.shape[:2])
+        for centres in np.array_split(np.arange(len(zones)), 1 + scores.z.size // _SCANNED_AT_ONCE):
+            z = self.places.scan(scores, dependence, centres, zones[centres])[0]
+            which[centres] = np.argmax(z**2 / 2 - tests, axis=2)
+            top[centres] = np.take_along_axis(z, which[centres, :, None], axis=2)[:, :, 0]
+        return which, top
 
     def _dated(self, signal: Signal) -> Signal:
         """Move the start, then the end, to where the zone's own data put them. The scan spaces long shapes widely, and

@@ -76,7 +76,8 @@ class Covariance:
         return dpttrs(self._pivots, self._band, weighted.T, overwrite_b=True)[0].T.reshape(values.shape)
 
     def without_columns(self, values: Floats) -> Floats:
-        return self.weights * (values - self.smooth(values))
+        left = self.smooth(values)  # and on in place, as a nation's columns are large
+        return np.multiply(self.weights, np.subtract(values, left, out=left), out=left)
 
     def solve(self, values: Floats) -> Floats:
         return self.without_columns(values) - ((self.loadings @ values[:, :, None]).mT @ self.loadings)[:, 0]

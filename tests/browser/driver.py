@@ -132,7 +132,10 @@ class Driver:
         self.page.set_viewport_size(size)
 
     def check_accessibility(self):
-        violations = Axe().run(self.page).response["violations"]
+        """Only the violations are fetched: passing axe's whole answer to Python takes longer than its checks."""
+        if not self.page.evaluate("'axe' in window"):
+            self.page.evaluate(Axe().axe_script)
+        violations = self.page.evaluate("axe.run({resultTypes: ['violations']}).then((found) => found.violations)")
         serious = {
             violation["id"]: [node["html"][:200] for node in violation["nodes"][:3]]
             for violation in violations

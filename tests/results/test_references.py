@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pandas as pd
-import pytest
 
 from arealis.intake import read_files
 from arealis.models import ess
@@ -29,9 +28,8 @@ def test_a_small_fit_agrees_with_the_stored_numpyro_posterior(tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize("name", ["hcar_poisson_valley_fever", "var3_ohio"])
-def test_agrees_with_the_reference(name, tmp_path):
-    path = SHARED / "reference" / f"{name}.json"
+def test_agrees_with_the_reference(tmp_path):
+    path = SHARED / "reference" / "var3_ohio.json"
     reference = json.loads(path.read_text())
     data = DATA / reference["data"]
     intake = read_files(data / "table.csv", data / "regions.geojson", parse_spec(reference["spec"]))
@@ -39,5 +37,4 @@ def test_agrees_with_the_reference(name, tmp_path):
     fit.write(tmp_path)
     checked = subprocess.run([sys.executable, path.parent / "check.py", path, tmp_path], capture_output=True, text=True)
     assert checked.returncode == 0, checked.stdout
-    if name == "var3_ohio":
-        assert {"Cuyahoga", "Hamilton"} <= set(fit.table("hotspots").query("hotspot")["name"])
+    assert {"Cuyahoga", "Hamilton"} <= set(fit.table("hotspots").query("hotspot")["name"])

@@ -4,13 +4,14 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from arealis.models import Model
 from arealis.panel import Panel
 from arealis.results.tables.signals import covariates_of
 from arealis.spec import parse_spec
-from arealis.surveillance.signals import find_signals
+from arealis.surveillance.signals import background, evidence, find_signals, search
 from arealis.surveillance.signals.scores import Information, Sums
 from arealis.surveillance.signals.series import Covariance, Prior
 from arealis.surveillance.signals.shapes import Calendar, Shapes
@@ -159,3 +160,13 @@ def test_the_smallest_and_the_most_extreme_studies_give_tables(side, months, typ
     tables = searched(grid_panel(6, typical=typical, side=side, months=months))
     assert tables["signals"].empty
     assert (tables["detectable"]["rise"] > 1).sum() == (2 * side**2 if months > 1 else 0)
+
+
+def test_a_map_taken_a_few_regions_at_a_time_has_the_same_signals(monkeypatch):
+    panel = grid_panel(1, anomalies())
+    whole = searched(panel)["signals"]
+    monkeypatch.setattr(background, "_SCORES_AT_ONCE", 500)
+    monkeypatch.setattr(search, "_SCANNED_AT_ONCE", 500)
+    monkeypatch.setattr(evidence, "_CELLS_AT_ONCE", 5 * MONTHS)
+    assert len(whole) >= 3
+    pd.testing.assert_frame_equal(searched(panel)["signals"], whole, rtol=0.01)

@@ -64,7 +64,7 @@ def weigh(signals: list[Signal], background: Background, variances: Variances, p
 
     z, precision, field_share, freedom = scores.z, scores.precision, scores.field_share, np.ones(zones.shape)
     numbers, rows, slots = np.nonzero(zones)[0], around[zones], signal_columns(signals, background)[1]
-    batches = np.array_split(np.arange(len(rows)), 1 + len(rows) * calendar.periods // _CELLS_AT_ONCE)
+    batches = np.array_split(np.arange(len(rows)), min(1 + len(rows) * calendar.periods // _CELLS_AT_ONCE, len(rows)))
     exact = [
         _likelihood_ratios(slots, numbers[part], rows[part], shapes.at(numbers[part]), background, variances)
         for part in batches

@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 from arealis.models.linalg import from_basis
 from arealis.models.preconditioners.kinds import preconditioner_for
-from arealis.models.sampler.beneath_curves import curve_noise
+from arealis.models.sampler.beneath_curves import curve_noise, curves_over
 from arealis.models.sampler.coordinates import Coordinates
 from arealis.models.sampler.expansion import first_point
 from arealis.models.sampler.hamiltonian import trajectory, whiten
@@ -49,6 +50,21 @@ def test_the_curves_are_noise_to_the_shared_curve_as_the_dense_covariance_says_a
         ratios.append(variance[0] * np.diag(waves @ np.linalg.solve(covariance, waves.T)))
     np.testing.assert_allclose(ratios[0], 1, atol=0.2)  # the basis is only nearly the prior's
     np.testing.assert_allclose(ratios[1:], [ratios[0]] * 3, rtol=0.05)
+
+
+@pytest.mark.parametrize("period", [0, 11, 23])
+def test_the_curves_are_not_integrated_out_of_the_shared_curve_where_a_period_has_no_data(period):
+    panel = toy_panel(months(24), "gaussian")
+    panel = replace(panel, observed=np.nan_to_num(panel.observed, nan=5))
+
+    def is_integrated():
+        model = build(panel, model="layered", family="gaussian")
+        typical = model.split(first_point(model).constrained)[0]
+        return [bool(curves_over(model, preconditioner_for(term, typical))) for term in model.fields[:2]]
+
+    assert is_integrated() == [True, True]
+    panel.observed[:, period] = np.nan
+    assert is_integrated() == [False, True]
 
 
 def test_a_shear_steadies_its_leaders_gradient_and_keeps_trajectories_reversible_and_their_energy():

@@ -15,11 +15,12 @@ from arealis.models.linalg import Basis, from_basis, series
 from arealis.models.model import Model
 from arealis.models.preconditioners import laplace
 from arealis.models.preconditioners.base import Preconditioner
-from arealis.models.sampler.expansion import ExpansionPoint
+from arealis.models.sampler.expansion import ExpansionPoint, first_point
 from arealis.models.terms import separable
 from arealis.models.terms.spatial import SeparableField
 
 _NUDGE = 1e-3
+_LEAST_PERIOD_WEIGHT = 0.1  # of the median period's
 
 
 class CurveNoise(NamedTuple):
@@ -40,7 +41,15 @@ def curves_over(model: Model, how: Preconditioner) -> SeparableField | None:
     is_shared = term.axes == ("period",) and term.length == curves.length and not how.basis.is_identity
     is_plain = all(np.all(field.loadings == 1) for field in (term, curves)) and not curves.is_constrained
     has_every_period = curves.length == len(model.panel.timeline)
-    return curves if curves.has_memory and is_plain and has_every_period and (is_level or is_shared) else None
+    is_usable = curves.has_memory and is_plain and has_every_period
+    return curves if is_usable and (is_level or (is_shared and not _has_blind_period(model))) else None
+
+
+def _has_blind_period(model: Model) -> bool:
+    """Such as one that is missing or barely reported. The noise is taken as alike in all periods, which would pin the
+    shared curve where the data leave it free."""
+    weights = first_point(model).weights.reshape(-1, len(model.panel.timeline)).sum(axis=0)
+    return bool(weights.min() < _LEAST_PERIOD_WEIGHT * np.median(weights))
 
 
 def curve_noise(how: Preconditioner, curves: SeparableField, point: ExpansionPoint, left: Floats) -> CurveNoise:

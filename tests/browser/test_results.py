@@ -137,3 +137,20 @@ def test_the_whole_maps_curve_follows_the_slider_and_clicks_pick_a_group(user, t
     assert [row.split(",")[:2] for row in rows[1:]] == [
         [name, start] for name in ("<b>W", "E") for start in ("2020-01", "2020-06")
     ]
+
+
+def test_enter_takes_the_region_that_was_typed_however_late_the_browsers_timers_run(user, tiny_fit):
+    user.open(f"/fits/{tiny_fit['id']}?view=risk&region=05")
+    user.page.evaluate(
+        """() => {
+          const set = setTimeout, held = [];
+          window.setTimeout = (task, delay) => (delay ? set(task, delay) : held.push(task));
+          window.releaseTimers = () => ((window.setTimeout = set), held.forEach((task) => task()));
+        }"""
+    )
+    search = user.page.get_by_role("combobox", name="Find a region")
+    search.fill("Area 04")
+    expect(user.page.get_by_role("option")).to_have_count(1)
+    user.page.evaluate("releaseTimers()")
+    search.press("Enter")
+    user.sees("Relative risk in Area 04")

@@ -19,5 +19,17 @@
     return tiers.flat().slice(0, limit);
   }
 
+  // Enter takes the option that is highlighted. Mantine keeps its own index of it, and resets that on a timer once the
+  // list opens; a busy browser runs that timer after the typing.
+  document.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.isComposing || !event.target.matches("input[data-expanded]")) return;
+    const list = document.getElementById(event.target.getAttribute("aria-controls"));
+    const highlighted = list?.querySelector("[data-combobox-selected]");
+    if (!highlighted) return;
+    event.preventDefault();
+    event.stopPropagation();
+    highlighted.click();
+  }, { capture: true });
+
   window.dashMantineFunctions = { ...window.dashMantineFunctions, search };
 })();

@@ -7,7 +7,6 @@ file whose features have an `id` property. Its counts are random and its fit is 
 """
 
 import argparse
-import shutil
 import statistics
 import tempfile
 from pathlib import Path
@@ -18,6 +17,7 @@ import pandas as pd
 import shapely
 from playwright.sync_api import Browser, sync_playwright
 
+from tests.browser.driver import launch
 from tests.servers import Server
 
 # Each time runs until the frame after the change has been painted.
@@ -89,7 +89,7 @@ def main() -> None:
     options, rng = parser.parse_args(), np.random.default_rng(1)
     shapes = gpd.read_file(options.map) if options.map else made_up_map(options.regions, rng)
     with tempfile.TemporaryDirectory() as home, Server(home) as server, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = launch(playwright)
         example = server.client.post("/examples/california/dataset").raise_for_status().json()["id"]
         measure(browser, server, "58 regions", example, "hcar", options.steps)
         large = upload_large(server, shapes, rng)

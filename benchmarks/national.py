@@ -7,7 +7,6 @@ With `--checkout`, the server runs that checkout's code.
 
 import argparse
 import io
-import shutil
 import tempfile
 import time
 from contextlib import suppress
@@ -23,6 +22,7 @@ from benchmarks import studies
 from benchmarks.checkouts import compile_in, environment_of
 from benchmarks.dashboard import WATCH_FIRST_PAINT
 from benchmarks.previews import distance
+from tests.browser.driver import launch
 from tests.servers import Server
 
 
@@ -38,7 +38,7 @@ def server_memory(server: Server) -> float:
 def painted(server: Server, fit_id: str, began: float, screenshot: Path | None) -> tuple[float, float]:
     """When a new browser shows the fit's map, and the server's memory then."""
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = launch(playwright)
         page = browser.new_page(viewport={"width": 1440, "height": 900})
         page.add_init_script(WATCH_FIRST_PAINT)
         page.goto(f"{server.url}/fits/{fit_id}")

@@ -24,6 +24,7 @@ def pytest_collection_modifyitems(items):
 
 
 def pytest_collection_finish():
+    os.nice(19)  # or a worker, which lowers its own priority, would starve beside the other process's tests
     has_loaded()
 
 

@@ -1,7 +1,6 @@
 """A tiny case of each benchmark, so that none breaks unseen. Their figures mean nothing at this size."""
 
 import importlib
-import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,6 +12,7 @@ import pandas as pd
 import pytest
 
 from arealis.models.sampler import running, warmup
+from tests.browser.driver import launch
 from tests.shared_data import needs_shared
 
 pytestmark = needs_shared
@@ -110,6 +110,11 @@ def test_the_race_with_tmb(tiny, tmp_path, monkeypatch):
 def test_ranks(tiny, capsys):
     tiny("calibration.ranks", "--data-sets", 2, "hcar", "var4").main()
     assert "uniform p" in capsys.readouterr().out
+
+
+def test_gewekes_test(tiny, capsys):
+    tiny("calibration.geweke", "regression").main()
+    assert "standard errors" in capsys.readouterr().out
 
 
 def test_quicks_studies(tiny, capsys):
@@ -210,7 +215,7 @@ def test_those_that_need_a_server(tiny, server, capsys):
     rng = np.random.default_rng(1)
     dataset = dashboard.upload_large(server, dashboard.made_up_map(9, rng), rng)
     with dashboard.sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = launch(playwright)
         dashboard.measure(browser, server, "tiny", dataset, "svc", 2)
     assert "geometry resent 0 times" in capsys.readouterr().out
     fit = server.client.get(f"/fits?dataset={dataset}").json()["items"][0]

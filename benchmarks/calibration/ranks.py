@@ -17,9 +17,9 @@ from scipy import special, stats
 from arealis.arrays import Floats
 from arealis.models import compile_kernels
 from arealis.models.model import Model
+from benchmarks.calibration.geweke import LAWS
 from benchmarks.posteriors import in_processes, parameter_draws, sampled
 from tests.models.dense import Dense
-from tests.models.test_joint_distribution import LAWS
 from tests.models.toy import build, toy_panel
 
 CASES: dict[str, dict[str, Any]] = {

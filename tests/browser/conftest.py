@@ -1,39 +1,46 @@
-import shutil
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests import tiny_study
-from tests.browser.driver import Driver
+from tests.browser.driver import Driver, launch
 
-_OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
 _PATIENCE = 60_000
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
-    """The system's Chromium, or else Playwright's own. Per module, as Playwright holds the thread's event loop."""
+    """Not for the session, as Playwright holds the thread's event loop."""
     expect.set_options(timeout=_PATIENCE)
     with sync_playwright() as playwright:
-        found = shutil.which("chromium") or shutil.which("chromium-browser")
-        yield playwright.chromium.launch(executable_path=found, args=_OFFLINE)
+        yield launch(playwright)
+
+
+def _new_profile(browser):
+    profile = browser.new_context(viewport={"width": 1440, "height": 900}, reduced_motion="reduce")
+    profile.set_default_timeout(_PATIENCE)
+    return profile
+
+
+@pytest.fixture(scope="package")
+def warm_profile(browser):
+    """Its cache spares each test the seconds that Dash and Plotly take to load."""
+    return _new_profile(browser)
 
 
 @pytest.fixture
-def new_user(browser):
+def new_user(browser, warm_profile):
     """Opens browsers that share nothing. The test fails if any logged an error or asked another host."""
     drivers = []
 
     def open_browser(server):
-        context = browser.new_context(viewport={"width": 1440, "height": 900})
-        context.set_default_timeout(_PATIENCE)
-        drivers.append(Driver(context, server.url))
+        drivers.append(Driver(_new_profile(browser) if drivers else warm_profile, server.url))
         return drivers[-1]
 
     yield open_browser
     problems = [problem for driver in drivers for problem in driver.problems()]
     for driver in drivers:
-        driver.page.context.close()
+        (driver.page if driver.page.context is warm_profile else driver.page.context).close()
+    warm_profile.clear_cookies()
     assert problems == []
 
 

@@ -1,6 +1,7 @@
 """The dashboard as a user meets it: by the words on the page."""
 
 import re
+import shutil
 from contextlib import suppress
 
 from axe_playwright_python.sync_playwright import Axe
@@ -8,6 +9,7 @@ from playwright.sync_api import TimeoutError as PlaywrightTimeout
 from playwright.sync_api import expect
 
 FIT_TIMEOUT = 300_000  # only ends a test that would hang
+_OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-gpu"]
 _NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?(?:e-?\d+)?"
 
 # A point of the screen at which the region is on top: the middle of its box may lie in another.
@@ -27,6 +29,12 @@ _OUT_OF_SIGHT = """() => [
     .filter((cell) => cell.getBoundingClientRect().right > cell.closest(".table").getBoundingClientRect().right + 1)
     .map((cell) => cell.textContent),
 ]"""
+
+
+def launch(playwright):
+    """The system's Chromium, or else Playwright's own."""
+    found = filter(None, map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser")))
+    return playwright.chromium.launch(executable_path=next(found, None), args=_OFFLINE)
 
 
 def numbers_in(text):

@@ -59,6 +59,7 @@ def test_valley_fever_from_upload_to_three_maps(user, server):
     user.sees("Recommended:")
     user.unfold("Advanced")
     user.enter("Effective draws wanted", 100)
+    user.enter("Chains", 2)
     user.press("Fit the model")
     user.page.wait_for_url(re.compile(r"/fits/\w+"))
     fit = re.search(r"/fits/(\w+)", user.page.url)[1]

@@ -9,7 +9,7 @@ from tests.deployment.compose import Compose
 from tests.servers import Api, Process, add_admin, environment, free_port
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def s3(tmp_path_factory):
     """A local stand-in for S3. Clients get its address and made-up keys, so they look nothing up."""
     port = free_port()
@@ -32,7 +32,7 @@ def s3(tmp_path_factory):
         moto.stop()
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def deployment(kernels, s3, tmp_path_factory):
     """`docker compose up --scale worker=2`, with files in S3."""
     compose = Compose(

@@ -95,4 +95,4 @@ def test_run_tests_names_what_it_will_install_before_it_uses_sudo(project, tmp_p
     ran = subprocess.run(command, env={"PATH": str(tools)}, stdin=subprocess.DEVNULL, capture_output=True, text=True)
     before, _ = ran.stderr.split("sudo was called")
     assert ran.returncode == 1
-    assert "chromium redis-server" in before and "with sudo" in before
+    assert "chromium-headless-shell redis-server" in before and "with sudo" in before

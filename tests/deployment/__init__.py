@@ -1,0 +1,1 @@
+"""A package, so that the services stop when their tests end."""

@@ -50,6 +50,8 @@ def test_no_request_gets_a_server_error(deployment, tmp_path):
         "fuzzing",
         "--max-examples",
         EXAMPLES_A_ROUTE,
+        "--request-timeout",  # its default of ten seconds would make this a test of speed
+        "240",
         "--seed",
         "1",
     ]

@@ -28,14 +28,14 @@ def environment(**settings):
     return inherited | no_aws | {name: str(value) for name, value in settings.items()}
 
 
-def wait_until(condition, what, seconds=240):
+def wait_until(condition, what, seconds=240, pause=0.1):
     """The condition's first true value. The limit only ends a test that would hang."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if value := condition():
                 return value
-        time.sleep(0.1)
+        time.sleep(pause)
     raise AssertionError(f"Gave up waiting for {what}.")
 
 
@@ -100,7 +100,7 @@ class Api(httpx.Client):
             fit = self.get(f"/{kind}/{fit_id}").json()
             return fit.get("status") in ("done", "failed", "cancelled") and fit
 
-        return wait_until(ended, f"fit {fit_id} to end")
+        return wait_until(ended, f"fit {fit_id} to end", pause=0.4)  # each answer takes the processor from the fit
 
 
 def add_admin(command, env, name="admin"):

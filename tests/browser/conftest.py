@@ -2,38 +2,30 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests import tiny_study
-from tests.browser.driver import Driver, launch
+from tests.browser.driver import Driver, launch_options
 
 _PATIENCE = 60_000
+_SCREEN = {"viewport": {"width": 1440, "height": 900}, "reduced_motion": "reduce"}
 
 
 @pytest.fixture(scope="package")
-def browser():
-    """Not for the session, as Playwright holds the thread's event loop."""
+def warm_profile(tmp_path_factory):
+    """On disk, where it keeps Dash and Plotly compiled. Not for the session: Playwright holds the event loop."""
     expect.set_options(timeout=_PATIENCE)
     with sync_playwright() as playwright:
-        yield launch(playwright)
-
-
-def _new_profile(browser):
-    profile = browser.new_context(viewport={"width": 1440, "height": 900}, reduced_motion="reduce")
-    profile.set_default_timeout(_PATIENCE)
-    return profile
-
-
-@pytest.fixture(scope="package")
-def warm_profile(browser):
-    """Its cache spares each test the seconds that Dash and Plotly take to load."""
-    return _new_profile(browser)
+        folder = tmp_path_factory.mktemp("profile")
+        yield playwright.chromium.launch_persistent_context(folder, **launch_options(), **_SCREEN)
 
 
 @pytest.fixture
-def new_user(browser, warm_profile):
+def new_user(warm_profile):
     """Opens browsers that share nothing. The test fails if any logged an error or asked another host."""
     drivers = []
 
     def open_browser(server):
-        drivers.append(Driver(_new_profile(browser) if drivers else warm_profile, server.url))
+        profile = warm_profile.browser.new_context(**_SCREEN) if drivers else warm_profile
+        profile.set_default_timeout(_PATIENCE)
+        drivers.append(Driver(profile, server.url))
         return drivers[-1]
 
     yield open_browser

@@ -31,10 +31,14 @@ _OUT_OF_SIGHT = """() => [
 ]"""
 
 
-def launch(playwright):
+def launch_options():
     """The system's Chromium, or else Playwright's own."""
     found = filter(None, map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser")))
-    return playwright.chromium.launch(executable_path=next(found, None), args=_OFFLINE)
+    return {"executable_path": next(found, None), "args": _OFFLINE}
+
+
+def launch(playwright):
+    return playwright.chromium.launch(**launch_options())
 
 
 def numbers_in(text):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from tests.tiny_study import BRIEF, submit, upload
+from tests.tiny_study import BRIEF, post_files, submit
 
 EXAMPLES_A_ROUTE = os.environ.get("FUZZ_EXAMPLES", "3")  # raise it for a longer search
 
@@ -36,7 +36,8 @@ parameters = {{ "path.fit_id" = "{nothing}", "path.dataset_id" = "{nothing}", "p
 
 def test_no_request_gets_a_server_error(deployment, tmp_path):
     client = deployment.client
-    dataset = upload(client)
+    # The fuzzer's fits inherit this, so that they do not take the processor from it.
+    dataset = post_files(client, spec=json.dumps(BRIEF)).raise_for_status().json()["id"]
     fit = client.wait_for(submit(client, dataset, BRIEF | {"model": "hcar", "varying": ["pm10"]}))["id"]
     token = client.post("/tokens", json={"name": "schemathesis"}).json()["token"]
     description = client.get("/openapi.json").json()

@@ -2,11 +2,12 @@
 
 import json
 import os
-import subprocess
 import sys
+import time
 from pathlib import Path
 
-from tests.tiny_study import BRIEF, post_files, submit
+from tests.servers import Process
+from tests.tiny_study import BRIEF, submit, upload
 
 EXAMPLES_A_ROUTE = os.environ.get("FUZZ_EXAMPLES", "3")  # raise it for a longer search
 
@@ -36,8 +37,7 @@ parameters = {{ "path.fit_id" = "{nothing}", "path.dataset_id" = "{nothing}", "p
 
 def test_no_request_gets_a_server_error(deployment, tmp_path):
     client = deployment.client
-    # The fuzzer's fits inherit this, so that they do not take the processor from it.
-    dataset = post_files(client, spec=json.dumps(BRIEF)).raise_for_status().json()["id"]
+    dataset = upload(client)
     fit = client.wait_for(submit(client, dataset, BRIEF | {"model": "hcar", "varying": ["pm10"]}))["id"]
     token = client.post("/tokens", json={"name": "schemathesis"}).json()["token"]
     description = client.get("/openapi.json").json()
@@ -56,13 +56,17 @@ def test_no_request_gets_a_server_error(deployment, tmp_path):
         "--seed",
         "1",
     ]
-    result = subprocess.run(
-        [*command, *options, "--header", f"Authorization: Bearer {token}", "--suppress-health-check", "all"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert result.returncode == 0, result.stdout + result.stderr + deployment.web.log.read_text()
-    assert f"Tested: {sum(map(len, description['paths'].values()))}\n" in result.stdout
+    options += ["--header", f"Authorization: Bearer {token}", "--suppress-health-check", "all"]
+    fuzzer = Process([*command, *options], os.environ, tmp_path / "fuzzer.log").start()
+    try:
+        while fuzzer.process.poll() is None:
+            for own in client.get("/fits", params={"dataset": dataset, "status": "running"}).json()["items"]:
+                client.post(f"/fits/{own['id']}/cancel")  # or the fuzzer's fits would take the processor from it
+            time.sleep(1)
+    finally:
+        fuzzer.stop()
+    said = fuzzer.log.read_text()
+    assert fuzzer.process.returncode == 0, said + deployment.web.log.read_text()
+    assert f"Tested: {sum(map(len, description['paths'].values()))}\n" in said
     assert client.get(f"/fits/{fit}/cells").is_success
-    client.delete(f"/datasets/{dataset}?with_fits=true").raise_for_status()  # frees the workers of the fuzzer's fits
+    client.delete(f"/datasets/{dataset}?with_fits=true").raise_for_status()

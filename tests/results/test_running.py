@@ -23,8 +23,18 @@ def agree(first, second, key, column="rr"):
     assert (first[f"{column}_sd"] / second[f"{column}_sd"]).median() == pytest.approx(1, abs=0.1)
 
 
+def fit_and_its_checkpoints(folder):
+    made = []
+    return run_fit(toy_panel(), SPEC, folder, on_checkpoint=lambda: made.append(None), checkpoint_seconds=0), len(made)
+
+
+@pytest.fixture(scope="module")
+def never_stopped(tmp_path_factory):
+    return fit_and_its_checkpoints(tmp_path_factory.mktemp("whole"))
+
+
 @pytest.mark.parametrize("checkpoints", [3, 9], ids=["in warm-up", "while sampling"])
-def test_a_stopped_fit_resumes_to_the_same_answer(tmp_path, checkpoints):
+def test_a_stopped_fit_resumes_to_the_same_answer(never_stopped, tmp_path, checkpoints):
     panel, seen = toy_panel(), []
 
     def stop_at_last():
@@ -35,12 +45,8 @@ def test_a_stopped_fit_resumes_to_the_same_answer(tmp_path, checkpoints):
     with pytest.raises(StopError):
         run_fit(panel, SPEC, tmp_path / "stopped", on_checkpoint=stop_at_last, checkpoint_seconds=0)
     assert not (tmp_path / "stopped" / "summary.json").exists()
-    rounds = {"stopped": [], "whole": []}
-    resumed, whole = (
-        run_fit(panel, SPEC, tmp_path / name, on_checkpoint=lambda made=made: made.append(None), checkpoint_seconds=0)
-        for name, made in rounds.items()
-    )
-    assert len(rounds["stopped"]) == len(rounds["whole"]) - checkpoints
+    (resumed, the_rest), (whole, all_of_them) = fit_and_its_checkpoints(tmp_path / "stopped"), never_stopped
+    assert the_rest == all_of_them - checkpoints
     for name in ("parameters", "cells", "gradients", "held_out"):
         pd.testing.assert_frame_equal(resumed.table(name), whole.table(name), check_exact=True)
 

@@ -30,7 +30,8 @@ def fitted(kernels, tmp_path):
         counts = rng.poisson(sizes * np.exp(0.02 * ROW[:, None] + planted)).astype(float)
         timeline = Timeline.of([date(2000 + year, 1, 1) for year in range(PERIODS)], "year")
         panel = Panel(IDS, IDS, timeline, counts, pairs, np.column_stack([COLUMN, ROW]), expected=sizes)
-        result = run_fit(panel, parse_spec({"model": model, "sampler": {"target_ess": 50, "chains": 2}}), tmp_path)
+        keys = {"model": model, "sampler": {"target_ess": 50, "chains": 2}, "report": {"held_out": False}}
+        result = run_fit(panel, parse_spec(keys), tmp_path)
         shapes = gpd.GeoDataFrame({"region": IDS}, geometry=shapely.box(COLUMN, ROW, COLUMN + 1, ROW + 1), crs=4326)
         study = Study(results_of(result), lambda: shapes)
         return study, build_view(study, "effects", ViewState())

@@ -29,7 +29,7 @@ Result = TypeVar("Result")
 
 _WATCH_SECONDS = 0.02
 _IDLE_SECONDS = 300
-_LONG_READ_SECONDS, _IDLE_AFTER_LONG_READ = 3, 20  # a large fit is likely to follow, and to want the memory
+_GROWN_BYTES, _IDLE_ONCE_GROWN = 100 * 2**20, 10  # a large fit is likely to follow, and to want the memory
 _REUSED_UP_TO_BYTES = 500 * 2**20
 _WAITING_ALLOWED = 5  # on a busy machine, the clock may run this many times the processor time
 _turns = threading.BoundedSemaphore(min(4, max(2, (os.cpu_count() or 1) // 2)))
@@ -174,16 +174,17 @@ def serve(asker: int, preload: str) -> None:
     threading.Thread(target=end_when_unwanted, daemon=True).start()
     with loading():
         importlib.import_module(preload)
+    at_first = psutil.Process().memory_info().rss
 
     while requests.peek(1):
         with working:
-            (work, tempfile.tempdir), began = pickle.load(requests), time.process_time()
+            work, tempfile.tempdir = pickle.load(requests)
             pickle.dump(os.getpid(), answers)
             answers.flush()
             pickle.dump(_outcome(work), answers, pickle.HIGHEST_PROTOCOL)
             answers.flush()
-            was_long = time.process_time() - began > _LONG_READ_SECONDS
-            wanted_until = time.monotonic() + (_IDLE_AFTER_LONG_READ if was_long else _IDLE_SECONDS)
+            has_grown = psutil.Process().memory_info().rss - at_first > _GROWN_BYTES
+            wanted_until = time.monotonic() + (_IDLE_ONCE_GROWN if has_grown else _IDLE_SECONDS)
 
 
 def _outcome(work: Callable[[], Result]) -> tuple[Result | None, Exception | None]:

@@ -21,6 +21,7 @@ from arealis.errors import InputError
 from arealis.intake import limits
 from arealis.intake.maps import atlas
 from tests.intake.samples import assert_is_the_sample, csv, geojson, grid_map, long_table, series_table, warned
+from tests.servers import has_ended, wait_until
 
 
 def test_a_file_over_the_limit_is_refused_unread(read, tmp_path):
@@ -110,6 +111,15 @@ def test_work_is_done_elsewhere_and_ended_at_its_caps():
     assert not psutil.pid_exists(first)
     with pytest.raises(capped.EndedError):
         capped.run_capped(os.abort, 2**30, 60)
+
+
+def test_a_process_that_has_grown_does_not_linger():
+    capped.end_idle()
+    process = psutil.Process(capped.run_capped(os.getpid, 2**30, 60))
+    growing = "from arealis import capped; capped._IDLE_ONCE_GROWN, capped.ballast = 0, b'x' * 110 * 2**20"
+    capped.run_capped(partial(exec, growing), 2**30, 60)
+    wait_until(lambda: has_ended(process), "it to end")
+    assert capped.run_capped(os.getpid, 2**30, 60) != process.pid
 
 
 def test_a_read_past_its_memory_is_refused_and_the_next_is_unharmed(read, monkeypatch):

@@ -120,10 +120,15 @@ def test_what_can_be_noticed_without_report_dates(factors, table, code, provisio
     assert intake.panel.is_provisional.sum() == provisional
 
 
-def test_a_large_region_that_is_silent_and_a_label_that_says_partial():
+@pytest.mark.parametrize("silent", [0, 4, 8], ids=["the first", "one that opens a block", "the last"])
+def test_a_silent_region_is_noticed_in_any_block(monkeypatch, silent):
+    monkeypatch.setattr("arealis.intake.incomplete._REGIONS_AT_ONCE", 4)
     table = added_up(reports())
-    table.loc[WEEKS - 1, "cases"] = 0
-    assert np.argwhere(read(table).panel.is_provisional).tolist() == [[0, WEEKS - 1]]
+    table.loc[(silent + 1) * WEEKS - 1, "cases"] = 0
+    assert np.argwhere(read(table).panel.is_provisional).tolist() == [[silent, WEEKS - 1]]
+
+
+def test_a_label_that_says_partial():
     years = pd.DataFrame(
         [(region, year, 30, 9000) for region in REGIONS for year in ("2021", "2022", "2023 (provisional)")],
         columns=["region", "year", "cases", "population"],

@@ -20,6 +20,7 @@ SAYS_PARTIAL = re.compile(r"partial|provision|prelim|incomplete|parcial|vorl[aä
 _KEY = "table.provisional"
 _TO_CLEAR = f"If the counts are final, set {_KEY} to 0."
 _MOST_SUSPECTED = 3
+_REGIONS_AT_ONCE = 200  # or a large table's copies would count against its read's memory limit
 _DAYS_BEHIND = 7  # that reports are taken to run, but by at most a fifth of what has passed
 _DOUBT_OF_TIME, _DOUBT_OF_A_SHARE = 0.35, 0.15  # for each unit of what is missing
 
@@ -114,12 +115,12 @@ def _suspect(panel: Panel, share: Floats, findings: Diagnostics) -> None:
     ends = panel.shape[1] - 1 - panel.is_observed[:, ::-1].argmax(axis=1)
     late, shared = [], np.minimum((after[0] + 1) / (before[0] + 1), 1)  # a fall that the whole map shares
     for end in np.unique(ends[(ends > 0) & (ends >= last - max(year // 2, 1))]):
-        rows = np.flatnonzero(ends == end)
-        for region, count in zip(
-            rows,
-            _short_periods(counts[rows, :end] * shared[:end], counts[rows, 1 : end + 1], year, 5, 0.6 if year else 0.2),
-            strict=True,
-        ):
+        rows, most = np.flatnonzero(ends == end), 0.6 if year else 0.2
+        short_by_block = [
+            _short_periods(counts[block, :end] * shared[:end], counts[block, 1 : end + 1], year, 5, most)
+            for block in np.split(rows, range(_REGIONS_AT_ONCE, len(rows), _REGIONS_AT_ONCE))
+        ]
+        for region, count in zip(rows, np.concatenate(short_by_block), strict=True):
             # The end of an outbreak is a drop too, but only to the region's ordinary level.
             is_low = count and counts[region, end] < 0.6 * np.nanmedian(counts[region, max(end - 8, 0) : end])
             if is_low and not np.isnan(share[region, end - count + 1]):
